@@ -1,0 +1,1 @@
+"""Coordinate systems: the plane that a market is solved on, and the way there and back."""

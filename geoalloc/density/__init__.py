@@ -1,0 +1,1 @@
+"""Demand as a continuous density on a plane in km: one protocol, two implementations."""

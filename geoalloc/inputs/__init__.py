@@ -1,0 +1,1 @@
+"""Readers: rasters, markets and tables of sites, as planners bring them."""

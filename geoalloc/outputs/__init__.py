@@ -1,0 +1,1 @@
+"""Writers and pictures of a finished plan."""

@@ -1,0 +1,1 @@
+"""The methods, written against the density protocol. They know no files, CRSs or tables."""
