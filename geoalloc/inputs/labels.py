@@ -1,0 +1,66 @@
+"""Read a CRS, and check that coordinates can be in the CRS that they are labelled with."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geoalloc.errors import InputError, OptionError
+
+
+def given_crs(value: Any, spelling: str) -> CRS:
+    """The CRS that the user typed for the option `spelling`."""
+    try:
+        crs = usable_crs(value.strip() if isinstance(value, str) else value)
+    except CRSError as error:
+        raise OptionError(
+            f"{value!r} is not a known CRS. Give {spelling} a code such as EPSG:4326, or WKT."
+        ) from error
+    if crs is None:
+        raise OptionError(f"{value!r} is neither a geographic nor a projected CRS, as {spelling} needs.")
+    return crs
+
+
+def usable_crs(value: Any) -> CRS | None:
+    """The horizontal part of a CRS, or None if it does not place anything on the earth."""
+    if value is None:
+        return None
+    crs = CRS.from_user_input(value)
+    if len(crs.axis_info) > 2 and not crs.is_geocentric:
+        crs = crs.to_2d()
+    # A GeoPackage without a CRS has a placeholder of this name.
+    undefined = crs.name.lower().startswith("undefined")
+    return crs if (crs.is_geographic or crs.is_projected) and not undefined else None
+
+
+def could_be_degrees(bounds: Sequence[float], slack: float = 1e-6) -> bool:
+    west, south, east, north = bounds
+    return max(-west, east) <= 360 + slack and max(-south, north) <= 90 + slack
+
+
+def extent(bounds: Sequence[float]) -> str:
+    west, south, east, north = bounds
+    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
+
+
+def check_degrees(name: str, crs: CRS, bounds: Sequence[float], way_out: str, slack: float = 1e-6) -> None:
+    """Refuse coordinates that are labelled as longitude and latitude but are out of their range."""
+    if not crs.is_geographic:
+        return
+    to_degrees = math.degrees(crs.axis_info[0].unit_conversion_factor)
+    west, south, east, north = (value * to_degrees for value in bounds)
+    if could_be_degrees((west, south, east, north), slack):
+        return
+    problem = f"{name} is taken to be in degrees ({crs.name}), but spans {extent(bounds)}."
+    if could_be_degrees((south, west, north, east)):
+        raise InputError(f"{problem} Longitude and latitude look swapped: x must be the longitude.")
+    raise InputError(f"{problem} These look like projected coordinates. {way_out}")
+
+
+def degrees_mislabelled(name: str, crs: CRS, bounds: Sequence[float], way_out: str) -> InputError:
+    return InputError(
+        f"{name} is labelled as {crs.name}, but spans only {extent(bounds)}, which looks like "
+        f"longitude and latitude (EPSG:4326). {way_out}"
+    )

@@ -1,0 +1,86 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n", "unknown"}
+# Either a thousand and more, or a number with three decimals.
+AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{2,3})*[, '’]\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
+}
+PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+PART = r"(\d+(?:[.,]\d+)?)"
+ANGLE = re.compile(
+    rf"([NSEW+-]?) ?{PART} ?[°º˚]?(?:(?<=[°º˚ ]) ?{PART} ?['′’]?(?:(?<=['′’ ]) ?{PART} ?(?:[\"″”]|'')?)?)? ?([NSEW]?)"
+)
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return cell.strip().casefold() in BLANKS
+    return pd.api.types.is_scalar(cell) and bool(pd.isna(cell))
+
+
+def tidy(text: str) -> str:
+    """Drop the marks with which spreadsheets keep a number as text, and use plain spaces and minus signs."""
+    text = " ".join(text.replace("−", "-").split()).lstrip("'")
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark that the cells show beyond doubt, if they agree on one."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and not AMBIGUOUS.fullmatch(text := tidy(cell)):
+            readable = [mark for mark in ".," if _read(text, mark) is not None]
+            marks.update(readable if len(readable) == 1 else [])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def is_ambiguous(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(AMBIGUOUS.fullmatch(tidy(cell)))
+
+
+def number(cell: Any, mark: str | None = None) -> float | None:
+    """The value of a cell: NaN if it is blank, None if it is not a number.
+
+    `mark` settles 1,234 and 1.234. Without it both have three decimals.
+    """
+    if is_blank(cell):
+        return math.nan
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return float(cell) if math.isfinite(cell) else None
+    text = tidy(str(cell))
+    if mark is None and AMBIGUOUS.fullmatch(text):
+        mark = text[-4]
+    for tried in (mark or ".", "," if mark != "," else "."):
+        if (value := _read(text, tried)) is not None:
+            return value if math.isfinite(value) else None
+    return None
+
+
+def angle(cell: Any, hemispheres: str) -> float | None:
+    """Degrees from text such as 50°32'10"N or 7.1 W. `hemispheres` is "EW" or "NS"."""
+    match = ANGLE.fullmatch(tidy(str(cell)).upper())
+    if not match or (match[1] and match[5]):
+        return None
+    side = match[1] or match[5] or "+"
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[1:4])
+    if side not in f"+-{hemispheres}" or minutes >= 60 or seconds > 60:
+        return None
+    return (-1 if side in "-SW" else 1) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def _read(text: str, mark: str) -> float | None:
+    if GROUPED[mark].fullmatch(text):
+        return float(re.sub(rf"[^\d{mark}+-]", "", text).replace(",", "."))
+    if PLAIN.fullmatch(text) and {".": ",", ",": "."}[mark] not in text:
+        return float(text.replace(",", "."))
+    return None

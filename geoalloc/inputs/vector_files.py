@@ -1,0 +1,151 @@
+"""List and read the layers of a vector file, through GDAL."""
+
+import codecs
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+import pyogrio.raw
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geoalloc.errors import InputError, OptionError, option
+from geoalloc.inputs import files
+
+SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
+
+
+@dataclass(frozen=True)
+class FileLayer:
+    file: str  # the name of what the user gave, for messages
+    source: str | bytes  # what GDAL opens
+    name: str
+    geometry: str | None  # as declared: "MultiPolygon Z", or "Unknown" for a mixture; None for a table
+
+
+def split_source(source: str) -> tuple[str, str | int | None, str | None]:
+    """Split QGIS's `file|layername=x|subset=y` into the path, the layer and the filter."""
+    source, _, subset = source.partition("|subset=")
+    path, *settings = source.split("|")
+    keys = dict(setting.partition("=")[::2] for setting in settings)
+    if not set(keys) <= {"layername", "layerid", "geometrytype", "uniqueGeometryType"}:
+        return source, None, subset or None
+    number = int(keys["layerid"]) if keys.get("layerid", "").isdecimal() else None
+    return path, keys.get("layername", number), subset or None
+
+
+def list_layers(path: str) -> list[FileLayer]:
+    name, kind = files.file_name(path), files.suffix(path)
+    sources: list[Any] = [path]
+    if path.startswith("/vsi") or Path(path).is_dir():
+        pass
+    elif kind in (".zip", ".kmz"):
+        sources = files.zip_members(path, files.VECTOR_SUFFIXES)
+        if not sources:
+            raise InputError(f"{name} holds no shapefile, GeoPackage or other vector file.")
+    elif kind == ".gz":
+        sources = [f"/vsigzip/{path}"]
+    elif kind in (".geojson", ".json"):
+        sources = [_as_utf8(path)]
+    layers = []
+    for source in sources:
+        try:
+            with _quiet():
+                layers += [FileLayer(name, source, *row) for row in pyogrio.list_layers(source)]
+        except (DataSourceError, DataLayerError, UnicodeError) as error:
+            # An archive may hold metadata as .json beside the data.
+            if len(sources) == 1 or files.suffix(source) != ".json":
+                raise _unreadable(name, source, error) from error
+    return layers
+
+
+def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFrame:
+    """The features of `layer` in two dimensions, with curves as short lines and open rings closed."""
+    try:
+        try:
+            meta, shapes, columns = _read(layer, where, None)
+        except UnicodeDecodeError:
+            meta, shapes, columns = _read(layer, where, "ISO-8859-1")
+    except (DataSourceError, DataLayerError, ValueError) as error:
+        if where is None:
+            raise _unreadable(layer.file, layer.source, error) from error
+        raise bad_filter(layer.file, where, read_features(layer)) from error
+    table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
+    if meta["encoding"].upper() != "UTF-8":
+        table = table.rename(columns=_recoded)
+        for column in table.select_dtypes(exclude=["number", "bool", "datetime"]):
+            table[column] = table[column].map(_recoded)
+    try:
+        geometry = shapely.from_wkb(shapes, on_invalid="fix")
+    except (shapely.errors.GEOSException, NotImplementedError) as error:
+        raise _unreadable(layer.file, layer.source, error) from error
+    table = table.rename(columns={"geometry": "geometry_1"})
+    return gpd.GeoDataFrame(table, geometry=geometry, crs=meta["crs"])
+
+
+def bad_filter(name: str, where: str, frame: gpd.GeoDataFrame) -> OptionError:
+    columns = [column for column in frame if column != frame.geometry.name]
+    return OptionError(
+        f"The filter {where!r} cannot be applied to {name}. {option('where')} takes an SQL condition, such "
+        f"as \"name IN ('North', 'East')\", on its columns: {files.listed(columns, 30) or 'it has none'}."
+    )
+
+
+def _read(layer: FileLayer, where: str | None, encoding: str | None) -> tuple[Any, Any, Any]:
+    # Bytes get a new name in GDAL's memory each time, and a nameless layer is called after it.
+    which = 0 if isinstance(layer.source, bytes) else layer.name
+    with _quiet():
+        meta, _, shapes, columns = pyogrio.raw.read(
+            layer.source, layer=which, where=where, encoding=encoding, force_2d=True, datetime_as_string=True
+        )
+    return meta, shapes, columns
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Silence GDAL's remarks on ring order, measures and the like: the readers repair or report these."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.simplefilter("ignore", UserWarning)
+        yield
+
+
+def _recoded(value: Any) -> Any:
+    """Mend text of an undeclared code page, which was read as Latin-1."""
+    if isinstance(value, str) and not value.isascii():
+        for encoding in ("utf-8", "cp1252"):
+            with suppress(UnicodeError):
+                return value.encode("latin-1").decode(encoding)
+    return value
+
+
+def _as_utf8(path: str) -> str | bytes:
+    """The path if GDAL can read the JSON there as it is, else the text in UTF-8."""
+    data = Path(path).read_bytes()
+    text = files.decode(data, files.file_name(path)).encode()
+    return path if text == data.removeprefix(codecs.BOM_UTF8) else text
+
+
+def _unreadable(name: str, source: str | bytes, error: Exception) -> InputError:
+    path = source if isinstance(source, str) else ""
+    if files.suffix(path) in files.RASTER_SUFFIXES - {".vrt"}:
+        return InputError(
+            f"{name} is a raster, but a vector layer is needed here. Check the order of the files."
+        )
+    if files.suffix(path) in SHAPEFILE_PARTS:
+        return InputError(f"{name} is one part of a shapefile. Give the .shp file, with its parts beside it.")
+    if ".shx" in str(error):
+        return InputError(
+            f"{name} lacks its .shx file. A shapefile is several files: keep the .shp, .shx, .dbf and .prj "
+            "together."
+        )
+    return InputError(
+        f"{name} cannot be read as a vector layer ({files.reason(error, path)}). If it is a download that "
+        "was cut off, fetch it again; otherwise export it as a GeoPackage."
+    )
