@@ -1,0 +1,8 @@
+"""Write the synthetic sample into this folder again."""
+
+from pathlib import Path
+
+from geoalloc.sample import write_sample
+
+if __name__ == "__main__":
+    write_sample(Path(__file__).parent)
