@@ -1,0 +1,164 @@
+"""A finished plan, and the way back to a stored one."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geoalloc.record import PlanRecord
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+    from geoalloc.api.demand import Demand
+    from geoalloc.outputs.destination import PathLike
+
+
+class Plan:
+    """Facilities, the region that each serves, and their figures.
+
+    Plans come from `solve`, `evaluate`, `locate`, `sweep` and `read_plan`. A plan that was stored or
+    pickled has left its `Demand` behind, and is drawn without the density.
+
+    Examples
+    --------
+    >>> import geoalloc, shapely
+    >>> square = geoalloc.Demand.from_function(lambda x, y: 1 + 0 * x, shapely.box(0, 0, 10, 10))
+    >>> plan = geoalloc.solve(square, n=4)
+    >>> plan.n, round(plan.demand), round(plan.mean_km, 1)
+    (4, 100, 1.9)
+    """
+
+    def __init__(
+        self, record: PlanRecord, *, demand: Demand | None = None, sources: Sequence[Path] = ()
+    ) -> None:
+        self._record = record
+        self._picture = None if demand is None else demand._picture
+        inputs = (*(() if demand is None else demand._sources), *sources)
+        self._sources = tuple(Path(source).absolute() for source in inputs)
+
+    @property
+    def regions(self) -> GeoDataFrame:
+        """The service regions, a row each, with their demand, distances and costs."""
+        return self._record.regions
+
+    @property
+    def facilities(self) -> GeoDataFrame:
+        """The facilities, a row each. ``region_id`` joins them to `regions`."""
+        return self._record.facilities
+
+    @property
+    def history(self) -> DataFrame:
+        """``travel`` and ``cost`` from the method's start on, a row a step."""
+        return self._record.history
+
+    @property
+    def n(self) -> int:
+        """The number of facilities, existing and new."""
+        return self._record.info.n
+
+    @property
+    def demand(self) -> float:
+        """The total demand served."""
+        return self._record.info.demand
+
+    @property
+    def travel(self) -> float:
+        """Demand × distance to its facility, summed over the market, in the plan's metric."""
+        return self._record.info.travel
+
+    @property
+    def cost(self) -> float:
+        """The fixed, capacity and transport costs together."""
+        return self._record.info.cost
+
+    @property
+    def mean_km(self) -> float:
+        """The mean distance from demand to its facility."""
+        return self._record.info.mean_km
+
+    @property
+    def method(self) -> str:
+        """The method that finished the plan."""
+        return self._record.info.method
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method settled before its limit of steps or time."""
+        return self._record.info.converged
+
+    @property
+    def warnings(self) -> list[str]:
+        """What geoalloc warned of while it made the plan."""
+        return list(self._record.info.warnings)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The inputs' names, the options and the totals, as in a GeoPackage's ``plan_info``."""
+        return dataclasses.asdict(self._record.info)
+
+    def to_file(self, path: PathLike, *, crs: object = None, overwrite: bool = False) -> list[Path]:
+        """Write the plan, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            Its suffix picks the format: ``.gpkg``, ``.shp``, ``.zip`` (zipped shapefiles) or ``.geojson``.
+            ``plan.shp`` writes ``plan_regions.shp`` and ``plan_facilities.shp``, and ``.geojson`` likewise.
+        crs : CRS, str or int, optional
+            By default the market's. GeoJSON is always in longitude and latitude.
+        overwrite : bool, default False
+            Replace an earlier file and its sidecars. An input is never replaced.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+        """
+        from geoalloc.outputs.files import write_record
+
+        return write_record(self._record, path, crs=crs, overwrite=overwrite, inputs=self._sources)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A demand may be hundreds of megabytes, or a lambda, which cannot be pickled.
+        return self.__dict__ | {"_picture": None}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan n={self.n} demand={self.demand:.6g} mean_km={self.mean_km:.4g} cost={self.cost:.6g} "
+            f"method={self.method!r} converged={self.converged}>"
+        )
+
+
+def read_plan(path: PathLike) -> Plan:
+    """Open a plan that `Plan.to_file` or the command line wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The name under which it was written: a ``.gpkg``, ``.shp``, ``.zip`` or ``.geojson``.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the file is not a whole plan, or has a newer format version than this geoalloc reads.
+
+    Examples
+    --------
+    >>> import geoalloc, pathlib, shapely, tempfile
+    >>> square = geoalloc.Demand.from_function(lambda x, y: 1 + 0 * x, shapely.box(0, 0, 10, 10))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     (file,) = geoalloc.solve(square, n=4).to_file(pathlib.Path(folder, "plan.gpkg"))
+    ...     geoalloc.read_plan(file).n
+    4
+    """
+    from geoalloc.outputs.files import read_record
+
+    return Plan(read_record(path))

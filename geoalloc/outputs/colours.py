@@ -1,0 +1,39 @@
+"""The colours of every map of a plan: in QGIS, in matplotlib, in a browser and in the report."""
+
+from collections import Counter
+
+import numpy as np
+import shapely
+
+from geoalloc.arrays import Shapes
+
+REGION_COLOURS = (
+    "#8fc1e3", "#f7c873", "#9bd19a", "#f2a29b", "#c3aee0", "#ece985", "#86d6cd", "#f3b8d9", "#cdb293", "#a3aff0",
+)  # fmt: skip
+INK = "#1f2933"
+BORDER = "#56616d"
+NEW = "#d7263d"
+EXISTING = "#14467c"
+# Districts drawn by hand are neighbours across gaps this wide, as a share of their size.
+GAP = 0.01
+
+
+def region_colours(regions: Shapes) -> list[str]:
+    """Give each region a colour that no neighbour has, and use all colours about equally."""
+    bounds = np.nan_to_num(shapely.bounds(regions))
+    reach = GAP * (bounds[:, 2:] - bounds[:, :2]).min(axis=1)
+    boxes = shapely.box(*(bounds + np.outer(reach, [-1, -1, 1, 1])).T)
+    near: list[list[int]] = [[] for _ in regions]
+    for one, other in shapely.STRtree(boxes).query(boxes).T.tolist():
+        near[one].append(other)
+
+    colours, uses = [""] * len(regions), Counter[str]()
+    for one in sorted(range(len(regions)), key=lambda one: -len(near[one])):
+        taken = {colours[other] for other in near[one]}
+        if taken.issuperset(REGION_COLOURS):
+            # Boxes are quick but overlap more than shapes do, so the shapes decide when colours run out.
+            touches = shapely.dwithin(regions[one], regions[near[one]], reach[one])
+            taken = {colours[other] for other in np.array(near[one])[touches]}
+        colours[one] = min(REGION_COLOURS, key=lambda colour: (colour in taken, uses[colour]))
+        uses[colours[one]] += 1
+    return colours
