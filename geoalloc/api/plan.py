@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from geoalloc.record import PlanRecord
 
 if TYPE_CHECKING:
+    from folium import Map
     from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
     from pandas import DataFrame
 
     from geoalloc.api.demand import Demand
@@ -122,6 +124,77 @@ class Plan:
 
         return write_record(self._record, path, crs=crs, overwrite=overwrite, inputs=self._sources)
 
+    def to_html(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write a report: one page that needs no network and no extra, and prints well.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.html``.
+        overwrite : bool, default False
+            Replace an earlier file.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+        """
+        from geoalloc.outputs.report import write_report
+
+        return write_report(self._record, self._picture, path, overwrite=overwrite, inputs=self._sources)
+
+    def plot(
+        self, *, ax: Axes | None = None, crs: object = None, labels: bool = True, density: bool = True
+    ) -> Axes:
+        """Draw the regions and facilities over the density, with a legend and scale bar. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure in the market's shape.
+        crs : CRS, str or int, optional
+            The CRS of the axes. By default the plan's own, so that other layers can be drawn on top; but a
+            market that this would split at 180°, or stretch by more than 25%, gets an equal-area projection.
+        labels : bool, default True
+            Number the facilities where there is room, and name them where they are few.
+        density : bool, default True
+            Shade the demand.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from geoalloc.outputs.plots import plot_plan
+
+        return plot_plan(self._record, self._picture if density else None, ax=ax, crs=crs, labels=labels)
+
+    def plot_history(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the cost at each step of the method. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from geoalloc.outputs.plots import plot_history
+
+        return plot_history(self._record, ax=ax)
+
+    def explore(self) -> Map:
+        """Make an interactive map with the figures as tooltips. Needs folium, and a network to view.
+
+        Returns
+        -------
+        folium.Map
+        """
+        from geoalloc.outputs.interactive import explore
+
+        return explore(self._record)
+
     def __getstate__(self) -> dict[str, Any]:
         # A demand may be hundreds of megabytes, or a lambda, which cannot be pickled.
         return self.__dict__ | {"_picture": None}
@@ -131,6 +204,11 @@ class Plan:
             f"<Plan n={self.n} demand={self.demand:.6g} mean_km={self.mean_km:.4g} cost={self.cost:.6g} "
             f"method={self.method!r} converged={self.converged}>"
         )
+
+    def _repr_html_(self) -> str:
+        from geoalloc.outputs.display import plan_html
+
+        return plan_html(self._record)
 
 
 def read_plan(path: PathLike) -> Plan:

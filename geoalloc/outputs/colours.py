@@ -8,12 +8,17 @@ import shapely
 from geoalloc.arrays import Shapes
 
 REGION_COLOURS = (
-    "#8fc1e3", "#f7c873", "#9bd19a", "#f2a29b", "#c3aee0", "#ece985", "#86d6cd", "#f3b8d9", "#cdb293", "#a3aff0",
+    "#8fc1e3", "#f7c873", "#9bd19a", "#f2a29b", "#c3aee0",
+    "#ece985", "#86d6cd", "#f3b8d9", "#cdb293", "#a3aff0",
 )  # fmt: skip
 INK = "#1f2933"
 BORDER = "#56616d"
 NEW = "#d7263d"
 EXISTING = "#14467c"
+# Regions are a wash over the density, which is grey so that it cannot be taken for one of them.
+REGION_OPACITY = 0.45
+DENSITY_GREYS = ("#ffffff", "#cfcfcf", "#808080", "#141414")
+DENSITY_COLOURS = ("#fdf8e8", "#fbd787", "#ee8a4a", "#b9365a", "#45135f")
 # Districts drawn by hand are neighbours across gaps this wide, as a share of their size.
 GAP = 0.01
 

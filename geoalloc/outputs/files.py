@@ -42,7 +42,7 @@ def write_record(
         raise
     except FILE_FAULTS as error:
         raise OutputError(
-            f"Cannot write {path}: {reason(error)[-200:]}. Check that the folder for temporary files has space."
+            f"Cannot write {path}: {reason(error)[-200:]}. Is the folder for temporary files full?"
         ) from error
     return publish(path, contents)
 

@@ -110,8 +110,6 @@ def _fit_values(frame: GeoDataFrame, path: Path) -> GeoDataFrame:
         elif column.dtype == object:
             cut = column.map(lambda text: cut_to_bytes(text, TEXT_BYTES), na_action="ignore")
             if (cut != column)[column.notna()].any():
-                warn(
-                    f"A shapefile's text has {TEXT_BYTES} bytes, so {name} was cut. A GeoPackage keeps it whole."
-                )
+                warn(f"{name} was cut to a shapefile's {TEXT_BYTES} bytes. A GeoPackage keeps it whole.")
                 frame[name] = cut
     return frame

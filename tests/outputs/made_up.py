@@ -62,10 +62,12 @@ def make_record(n=6, *, crs=INLAND, existing=0, names=(), seed=0, **info):
     figures = {
         "task": "solve", "raster": "synthetic.tif", "market": "synthetic.gpkg", "values": "counts",
         "metric": "euclidean", "method": "hybrid", "converged": True, "n": n, "n_existing": existing,
-        "demand": float(demand.sum()), "edge_demand_outside": 0.0, "share_without_raster": 0.0, "travel": total,
-        "cost": total, "cost_fixed": 0.0, "cost_cap": 0.0, "cost_trans": total, "mean_km": total / demand.sum(),
-        "median_km": percentiles[50], "p90_km": percentiles[90], "max_km": 22.0, "percentiles_km": percentiles,
-        "options": {"seed": seed},
+        "demand": float(demand.sum()), "edge_demand_outside": 0.0, "share_without_raster": 0.0,
+        "travel": total,
+        "cost": total, "cost_fixed": 0.0, "cost_cap": 0.0, "cost_trans": total,
+        "mean_km": total / demand.sum(),
+        "median_km": percentiles[50], "p90_km": percentiles[90], "max_km": 22.0,
+        "percentiles_km": percentiles, "options": {"seed": seed},
     }  # fmt: skip
     return PlanRecord(regions, facilities, history, PlanInfo(**figures | info))
 
