@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geoalloc.outputs.numbers import amount
 from geoalloc.record import PlanRecord
 
 if TYPE_CHECKING:
@@ -201,8 +202,8 @@ class Plan:
 
     def __repr__(self) -> str:
         return (
-            f"<Plan n={self.n} demand={self.demand:.6g} mean_km={self.mean_km:.4g} cost={self.cost:.6g} "
-            f"method={self.method!r} converged={self.converged}>"
+            f"<Plan n={self.n} demand={amount(self.demand)} mean_km={amount(self.mean_km)} "
+            f"cost={amount(self.cost)} method={self.method!r} converged={self.converged}>"
         )
 
     def _repr_html_(self) -> str:

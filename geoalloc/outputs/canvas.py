@@ -25,7 +25,7 @@ class Canvas:
     def __init__(self, ax: Axes, view: View) -> None:
         self.ax, self.view = ax, view
         box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-        width, height = box.size * 72 / ax.figure.dpi
+        width, height = (72 * side / ax.figure.dpi for side in (box.width, box.height))
         # Small axes get a whole page in miniature.
         self.zoom = min(1.0, width / layout.LEAST_WIDTH, height / (2 * layout.FOOTER))
         self.page = layout.fitted_page(view, width / self.zoom, height / self.zoom)
@@ -74,14 +74,15 @@ class Canvas:
         for chosen, marker, across, colour, name in kinds:
             if chosen.any():
                 points = self.ax.scatter(
-                    *sites[chosen].T, s=across**2, marker=marker, color=colour,
+                    sites[chosen, 0], sites[chosen, 1], s=across**2, marker=marker, color=colour,
                     edgecolor="white", linewidth=size / 8, zorder=3, label=name,
                 )  # fmt: skip
                 self.legend.insert(0, points)
         for label in layout.place_labels(self.page, facilities) if labels else []:
             self.ax.annotate(
                 label.text, sites[label.site], self.zoom * np.array(label.offset), textcoords="offset points",
-                fontsize=layout.label_size(len(sites)) * self.zoom, ha="center", va="center_baseline",
+                ha=("right", "center", "left")[label.side + 1], va="center_baseline",
+                fontsize=layout.label_size(len(sites)) * self.zoom,
                 path_effects=[withStroke(linewidth=1.8 * self.zoom, foreground="white", alpha=0.9)],
                 color=colours.INK, parse_math=False, usetex=False, zorder=4,
             )  # fmt: skip
@@ -92,7 +93,8 @@ class Canvas:
         length, text = page.scale_bar()
         bar = page.to_map(np.array([[8, 13], [8, 9], [8 + length, 9], [8 + length, 13]]))
         ax.plot(*bar.T, color=colours.INK, linewidth=0.9, gid="scale-bar")
-        ax.text(*page.to_map(np.array([13 + length, 8])), text, fontsize=self.text_size, color=colours.INK)
+        x, y = page.to_map(np.array([13 + length, 8]))
+        ax.text(x, y, text, fontsize=self.text_size, color=colours.INK)
         if self.legend:
             ax.legend(
                 handles=self.legend, loc="lower left", bbox_to_anchor=(6 / page.width, 24 / page.height),

@@ -55,12 +55,14 @@ def check_destination(
     path = Path(os.path.expanduser(path))  # noqa: PTH111  Path.expanduser refuses "~plan.gpkg"
     if path.suffix.lower() not in SUFFIXES[kind]:
         raise OutputError(f"Cannot write {path}: a {kind}'s name must end in {' or '.join(SUFFIXES[kind])}.")
+    if "\0" in str(path):
+        raise OutputError(f"Cannot write {str(path)!r}: a name cannot hold a null character.")
     try:
         _check_folder(path)
         _check_taken(path, overwrite, inputs)
     except OutputError:
         raise
-    except (OSError, ValueError) as error:  # such as a name that is too long, or holds a null
+    except (OSError, ValueError) as error:  # such as a name that is too long
         raise OutputError(f"Cannot write {path}: {reason(error)}. Choose another name or folder.") from error
     if crs is not None:
         from geoalloc.outputs.projection import output_crs
@@ -92,7 +94,8 @@ def _check_taken(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
     taken = [file for file in claimed_files(path) if file.is_symlink() or file.exists()]
     for source in map(Path, inputs):
         parts = _shapefile_parts(source) if source.suffix.lower() in (".shp", ".dbf", ".shx") else [source]
-        if _identities(parts) & _identities([path, *taken]):
+        # Its parents count, because one may be the zip file that holds it.
+        if _identities([*parts, *source.parents]) & _identities([path, *taken]):
             raise OutputError(
                 f"Cannot write {path}: it would replace the input {source}. Choose another name."
             )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -42,7 +43,8 @@ def write_record(
         raise
     except FILE_FAULTS as error:
         raise OutputError(
-            f"Cannot write {path}: {reason(error)[-200:]}. Is the folder for temporary files full?"
+            f"Cannot write {path}: {reason(error).rpartition(': ')[2]}. Check that the folder for "
+            f"temporary files, {tempfile.gettempdir()}, has space."
         ) from error
     return publish(path, contents)
 
@@ -86,7 +88,10 @@ def _plan_name(path: Path) -> Path:
 def _check_fields(record: PlanRecord, path: Path) -> None:
     for layer, fields in zip(LAYERS, (REGION_FIELDS, FACILITY_FIELDS), strict=True):
         present = (*getattr(record, layer).columns, *OPTIONAL_FIELDS)
-        if missing := [field for field in fields if field not in present]:
+        missing = [field for field in fields if field not in present]
+        if getattr(record, layer).geometry.isna().any():  # as GDAL reads a shapefile that was cut off
+            missing.append("some shapes")
+        if missing:
             raise InputError(
                 f"{path} is not a whole plan: its {layer} lack {', '.join(missing)}. Write it again."
             )

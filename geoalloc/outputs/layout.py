@@ -18,14 +18,15 @@ TEXT_SIZE = 8.0
 MOST_NAMED = 30
 NAME_LENGTH = 24
 # Where a label may stand beside its marker, best first.
-SIDES = np.array([[1, 1], [1, 0], [-1, 1], [-1, 0], [1, -1], [-1, -1], [0, 1], [0, -1]])
+SIDES = ((1, 1), (1, 0), (-1, 1), (-1, 0), (1, -1), (-1, -1), (0, 1), (0, -1))
 
 
 @dataclass(frozen=True)
 class Label:
     site: int
     text: str
-    offset: tuple[float, float]  # from the site to the text's centre
+    side: int  # -1, 0 or 1: the text is left of the site, centred on it or right of it
+    offset: tuple[float, float]  # from the site to the text's near end, at half its height
 
 
 @dataclass(frozen=True)
@@ -89,18 +90,18 @@ def place_labels(page: Page, facilities: GeoDataFrame) -> list[Label]:
 
     def place(site: int, text: str) -> None:
         half = np.array([text_width(text, size) / 2, 0.48 * size])
-        gaps = radius + np.where(SIDES.all(axis=1), 0, 1.2)[:, None]
-        offsets = SIDES * (half + gaps) * np.where(SIDES.all(axis=1)[:, None], [1, 0.75], 1)
-        for offset in offsets:
-            centre = sites[site] + offset
-            hits = (np.abs(centres - centre) < halves + half).all(axis=1)
+        for side, level in SIDES:
+            gap = 0.85 * radius if side and level else radius + 1.2
+            offset = (side * gap, level * (gap + (0.7 if side else 1) * float(half[1])))
+            centre = sites[site] + offset + (side * half[0], 0)
+            hits = np.asarray((np.abs(centres - centre) < halves + half).all(axis=1))
             hits[[site, n + site]] = False
             on_page = (centre - half >= [0, FOOTER]).all() and (
                 centre + half <= [page.width, page.height]
             ).all()
             if on_page and not hits.any():
                 centres[n + site], halves[n + site] = centre, half + np.array([1, 0])
-                labels[site] = Label(site, text, (float(offset[0]), float(offset[1])))
+                labels[site] = Label(site, text, side, offset)
                 return
 
     order = np.lexsort(

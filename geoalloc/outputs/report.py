@@ -145,7 +145,7 @@ def _assumptions(record: PlanRecord) -> list[str]:
 
 def _options(info: PlanInfo) -> str:
     given = [
-        f"{name.replace('_', ' ')} {exact(value) if type(value) in (int, float) else value}"
+        f"{name.replace('_', ' ')} {value if isinstance(value, str | bool) else exact(value)}"
         for name, value in info.options.items()
         if isinstance(value, int | float | str) and name not in wording.LAYER_OPTIONS
     ]

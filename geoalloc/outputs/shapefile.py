@@ -1,6 +1,7 @@
 """A plan as two shapefiles with their styles, loose or in one zip file."""
 
 import io
+import struct
 import warnings
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -36,7 +37,7 @@ def encode(record: PlanRecord, path: Path) -> dict[Path, bytes]:
             write_table(_fit_values(frame, path), file, geometry_type=GEOMETRY_TYPES[layer], encoding="UTF-8")
             for part in DATA_PARTS:
                 if file.with_suffix(part).exists():
-                    contents[layer_file(path, layer, part)] = file.with_suffix(part).read_bytes()
+                    contents[layer_file(path, layer, part)] = _read_whole(file.with_suffix(part))
             contents[layer_file(path, layer, ".qml")] = styles[layer].encode()
     return contents | sidecar.encode(record, path, stored)
 
@@ -81,6 +82,20 @@ def _read(path: Path, shown: Path) -> PlanRecord:
             return pyogrio.read_dataframe(folder / "layer.shp")
 
     return sidecar.read(info_file(path), shown, read_layer)
+
+
+def _read_whole(file: Path) -> bytes:
+    """Check a part against the size in its header: GDAL is silent if the disk fills as it closes one."""
+    content = file.read_bytes()
+    size = 1
+    if file.suffix in (".shp", ".shx"):
+        size = max(100, 2 * int.from_bytes(content[24:28], "big"))
+    elif file.suffix == ".dbf":
+        rows, header, row = struct.unpack_from("<IHH", content.ljust(12, b"\xff"), 4)
+        size = header + rows * row
+    if len(content) < size:
+        raise OSError(f"{file.name} was cut off")
+    return content
 
 
 def _shorten_names(frame: GeoDataFrame, layer: str) -> GeoDataFrame:

@@ -36,7 +36,7 @@ def facility_style(facilities: GeoDataFrame) -> str:
     settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
     text = SubElement(
         settings, "text-style", fieldName=LABEL, isExpression="1", allowHtml="0",
-        fontSize="9", fontSizeUnit="Point", textColor=_rgba(INK), textOpacity="1",
+        fontSize="9", fontWeight="50", fontSizeUnit="Point", textColor=_rgba(INK), textOpacity="1",
     )  # fmt: skip
     SubElement(
         text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferSizeUnits="MM",

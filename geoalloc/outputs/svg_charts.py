@@ -68,7 +68,9 @@ def distance_chart(info: PlanInfo) -> str:
     if info.within is not None and info.within_km is not None and info.within_km <= reach:
         share = info.within / info.demand
         parts += _mark(
-            axes.place(info.within_km, 100 * share)[0], f"{percent(share)} within {exact(info.within_km)} km"
+            axes.place(info.within_km, 100 * share)[0],
+            f"{percent(share)} within {exact(info.within_km)} km",
+            above=share < 0.9,
         )
     return drawing(parts, WIDTH, HEIGHT, "Share of demand by distance to its facility")
 
@@ -83,11 +85,15 @@ def cost_chart(info: PlanInfo) -> str:
     parts.append(element("path", d=points(xy), class_="curve", stroke=colours.EXISTING))
     parts += [element("circle", cx=x, cy=y, r=2, fill=colours.EXISTING) for x, y in xy]
     best = int(np.argmin(cost))
-    parts += _mark(xy[best], f"Lowest, at {n[best]:,.0f}")
+    parts += _mark(xy[best], f"Lowest, at {n[best]:,.0f}", above=True)
     return drawing(parts, WIDTH, HEIGHT, "Total cost by number of new facilities")
 
 
-def _mark(at: Floats, words: str) -> list[str]:
+def _mark(at: Floats, words: str, *, above: bool) -> list[str]:
+    """A dot and its label, on the side that the curve leaves free."""
     x, y = at
-    label = text(words, min(max(x, LEFT + 45), RIGHT - 45), y - 11, class_="label", font_weight="bold")
+    label = text(
+        words, min(max(x, LEFT + 45), RIGHT - 45), y - 14 if above else y + 12,
+        class_="label", font_weight="bold", text_anchor="middle",
+    )  # fmt: skip
     return [element("circle", cx=x, cy=y, r=3.8, fill=colours.NEW, stroke="white"), label]

@@ -51,7 +51,8 @@ def svg_map(record: PlanRecord, picture: Picture | None) -> str:
     ]
     for label in layout.place_labels(page, facilities):
         x, y = sites[label.site] + np.multiply(label.offset, [1, -1])
-        parts.append(text(label.text, x, y, class_="label", font_size=layout.label_size(len(sites))))
+        anchor, height = ("end", "middle", "start")[label.side + 1], layout.label_size(len(sites))
+        parts.append(text(label.text, x, y, class_="label", font_size=height, text_anchor=anchor))
     parts += _footer(page, set(facilities["existing"]), fills[0])
     description = f"Map of {wording.title(record.info)} and their regions"
     return drawing(parts, page.width, page.height, description, class_="map", fill_rule="evenodd")
@@ -115,7 +116,7 @@ def _footer(page: layout.Page, kinds: set[bool], fill: str) -> list[str]:
 
 def _image(shades: Floats, **attributes: object) -> str:
     source = "data:image/png;base64," + base64.b64encode(_png(shades)).decode()
-    return element("image", href=source, preserveAspectRatio="none", **attributes)
+    return element("image", "", href=source, preserveAspectRatio="none", **attributes)
 
 
 def _png(shades: Floats) -> bytes:

@@ -135,7 +135,7 @@ def comparison(info: PlanInfo) -> pd.DataFrame | None:
 
 
 def region_table(record: PlanRecord) -> pd.DataFrame:
-    """A row of text for each facility and its region, indexed by ``region_id``. Empty columns are left out."""
+    """A row of text for each facility, indexed by ``region_id``. Empty columns are left out."""
     info = record.info
     sites = record.facilities.set_index("region_id")
     regions = record.regions.set_index("region_id").reindex(sites.index)

@@ -1,6 +1,7 @@
 """Synthetic plans, made without the solver: Voronoi cells with invented figures."""
 
 import dataclasses
+import datetime
 
 import geopandas as gpd
 import numpy as np
@@ -95,3 +96,46 @@ def make_full_record(**info):
 
 def make_plan(*args, **options):
     return Plan(make_record(*args, **options))
+
+
+def with_awkward_fields(record):
+    """Attributes kept from a user's layer of three facilities."""
+    kept = {
+        "fid": [7, 7, 7], "geom": ["a", "b", None], "Name": ["x", "y", "z"], "NAME": ["X", "Y", "Z"],
+        "opening_hours_weekday": [8.5, 9, np.nan], "opening_hours_weekend": [1, 2, 3],
+        "größe_der_räume": [1, 2, 3],
+        "services": [["x-ray", "é"], np.array([1, 2]), {"beds": np.int64(3)}],
+        "opened": pd.to_datetime(["2020-01-31", "2021-02-03 04:05:06", None], format="ISO8601"),
+        "licensed": [datetime.date(1999, 12, 31), None, None],
+        "beds": pd.array([2**40, None, 3], dtype="Int64"),
+        "public": [True, None, False], "kind": pd.Categorical(["a", "b", "a"]), "mixed": [1, "two", 3.5],
+        "nothing": [None] * 3, "photo": [b"\x00\xff", None, None], "code": ["007", "1e3", "2020-01-01"],
+        'a "b"': [1, 2, 3], 2020: [1.5, 2.5, 3.5],
+    }  # fmt: skip
+    facilities = record.facilities.copy()
+    for name, values in kept.items():
+        facilities[name] = pd.Series(values)
+    return dataclasses.replace(record, facilities=facilities)
+
+
+def town(crs, bounds, shape):
+    """A picture of demand: one town, in the south-west of whatever is asked for."""
+    y, x = np.mgrid[1 : 0 : shape[0] * 1j, 0 : 1 : shape[1] * 1j]
+    return 5 + 3000 * np.exp(-((x - 0.3) ** 2 + (y - 0.3) ** 2) / 0.004)
+
+
+def assert_same_plan(read, written):
+    assert read.info == written.info
+    pd.testing.assert_frame_equal(read.history, written.history)
+    for got, want in ((read.regions, written.regions), (read.facilities, written.facilities)):
+        if got.crs != want.crs:  # GeoJSON
+            assert got.crs == "EPSG:4326"
+            got = got.to_crs(want.crs)
+        assert (shapely.hausdorff_distance(got.geometry.values, want.geometry.values) < 0.05).all()
+        assert list(got.columns) == list(want.columns)
+        assert got.geom_type.tolist() == want.geom_type.tolist()
+        for name in want.columns.drop("geometry"):
+            if name == "name":
+                assert got[name].fillna("").tolist() == want[name].fillna("").tolist()
+            else:
+                pd.testing.assert_series_equal(got[name], want[name], rtol=1e-13, atol=1e-15)
