@@ -62,3 +62,15 @@ def densify(shapes: Shapes, step: float) -> Shapes:
     filled, part = np.unique(part, return_inverse=True)
     result = np.full(len(shapes), shapely.MultiPolygon(), dtype=object)
     return shapely.multipolygons(shapely.polygons(rings, indices=part), indices=owner[filled], out=result)
+
+
+def z_order(places: Ints) -> Ints:
+    """Interleave the bits of (i, j), so that sorting keeps each square of a quadtree together."""
+    bits = places.astype(np.int64)
+    for shift, mask in zip(
+        (16, 8, 4, 2, 1),
+        (0x0000FFFF0000FFFF, 0x00FF00FF00FF00FF, 0x0F0F0F0F0F0F0F0F, 0x3333333333333333, 0x5555555555555555),
+        strict=True,
+    ):
+        bits = (bits | (bits << shift)) & mask
+    return bits[:, 0] | (bits[:, 1] << 1)

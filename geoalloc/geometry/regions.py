@@ -1,0 +1,95 @@
+"""Regions as arrays: the form in which solvers and densities exchange them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from geoalloc.arrays import Bools, Floats, Ints, Shapes
+from geoalloc.geometry.clipping import clip_each
+from geoalloc.geometry.shapes import areas_of, count_up, ring_arrays, ring_edges
+
+NOBODY = -1
+
+
+@dataclass(frozen=True)
+class Regions:
+    """One anticlockwise ring a region; holes and further parts hang on it by bridges without width.
+
+    Ring i is ``points[starts[i]:starts[i + 1]]``, not closed, and may be empty. `beyond` names the
+    region across the edge that leaves each point, where that is known.
+    """
+
+    points: Floats
+    starts: Ints
+    beyond: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @classmethod
+    def from_rings(cls, rings: Sequence[Floats]) -> "Regions":
+        return cls(np.concatenate(rings, dtype=float), np.cumsum([0, *map(len, rings)], dtype=np.int64))
+
+    @classmethod
+    def from_shapes(cls, shapes: Shapes | Sequence[shapely.Geometry]) -> "Regions":
+        return cls.from_rings([_bridged(shape) for shape in shapes])
+
+    def ring(self, i: int) -> Floats:
+        return self.points[self.starts[i] : self.starts[i + 1]]
+
+    def owners(self) -> Ints:
+        """The region of each point."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def shapes(self) -> Shapes:
+        rings = (self.ring(i) for i in range(len(self)))
+        polygons = np.array([shapely.Polygon(ring if len(ring) > 2 else None) for ring in rings])
+        for i in np.flatnonzero(~shapely.is_valid(polygons)):
+            polygons[i] = areas_of(shapely.make_valid(polygons[i]))
+        return polygons
+
+    def borders(self) -> tuple[Floats, Ints, Ints]:
+        """Each edge between two regions, once: x0, y0, x1, y1, the region on its left, and on its right."""
+        left = self.owners()
+        right = np.full(len(left), NOBODY) if self.beyond is None else self.beyond
+        once = right > left
+        return ring_edges(self.points, self.starts)[once], left[once], right[once]
+
+    def take(self, which: Ints) -> "Regions":
+        counts = np.diff(self.starts)[which]
+        ring, k = count_up(counts)
+        return Regions(self.points[self.starts[which][ring] + k], np.append(0, np.cumsum(counts)))
+
+    def only(self, chosen: Bools) -> "Regions":
+        """The same number of regions, with all but the chosen empty."""
+        counts = np.diff(self.starts)
+        return Regions(self.points[np.repeat(chosen, counts)], np.append(0, np.cumsum(counts * chosen)))
+
+    def clipped(self, normals: Floats, limits: Floats) -> "Regions":
+        """Keep the part of each region where ``normal · point <= limit``."""
+        lines = np.column_stack([np.broadcast_to(normals, (len(self), 2)), limits]).astype(float, order="C")
+        return Regions(*clip_each(self.points, self.starts, lines))
+
+    def quadrants(self, sites: Floats) -> "Regions":
+        """Four regions for each: its parts to either side of its site, in x and in y."""
+        parts, corners = self.take(np.repeat(np.arange(len(self)), 4)), np.repeat(sites, 4, axis=0)
+        for axis, signs in enumerate(([1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0])):
+            sign = np.tile(signs, len(self))
+            parts = parts.clipped(sign[:, None] * np.eye(2)[axis], sign * corners[:, axis])
+        return parts
+
+
+def box_ring(bounds: Floats | Sequence[float]) -> Floats:
+    x0, y0, x1, y1 = bounds
+    return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], dtype=float)
+
+
+def _bridged(shape: shapely.Geometry) -> Floats:
+    """Go round each ring in turn, then return over their first points."""
+    points, starts, _ = ring_arrays(shape)
+    if len(starts) <= 2:
+        return points
+    firsts = points[starts[:-1]]
+    return np.concatenate([np.insert(points, starts[1:], firsts, axis=0), firsts[-2:0:-1]])

@@ -1,0 +1,150 @@
+"""The allocation step: the best regions for given sites, under capacities and economies of scale."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoalloc.arrays import Floats, Ints
+from geoalloc.geometry.cells import cells
+from geoalloc.geometry.metrics import EUCLIDEAN, distance, slope
+from geoalloc.geometry.regions import Regions
+from geoalloc.solvers.location import locate
+from geoalloc.solvers.problem import Layout, Problem
+
+LOAD_TOLERANCE = 2e-5  # of a facility's capacity
+MAX_PRICE_STEPS = 200
+SAME_SPOT = 1e-7  # of the market's size
+
+
+class Allocation(NamedTuple):
+    regions: Regions
+    prices: Floats | None = None
+    rents: Floats | None = None
+
+
+class BorderNodes(NamedTuple):
+    """Quadrature nodes along the borders between regions."""
+
+    left: Ints
+    right: Ints
+    points: Floats
+    normals: Floats  # of unit length, from left to right
+    weight: Floats
+
+
+def border_nodes(problem: Problem, regions: Regions) -> BorderNodes:
+    edges, left, right = regions.borders()
+    edge, t, weight = problem.density.along(edges)
+    run = edges[:, 2:] - edges[:, :2]
+    normals = run[:, ::-1] * [1, -1] / np.maximum(distance(EUCLIDEAN, run), 1e-300)[:, None]
+    return BorderNodes(left[edge], right[edge], edges[edge, :2] + t[:, None] * run[edge], normals[edge], weight)
+
+
+def allocate_and_locate(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
+    """One round: the best regions for `sites`, then the best sites for those regions."""
+    regions, prices, rents = allocate(problem, sites, before)
+    return locate(problem, regions, sites)._replace(prices=prices, rents=rents)
+
+
+def allocate(problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
+    """`before` gives the loads at which marginal costs are taken, and rents to start from."""
+    if not problem.priced:
+        return Allocation(cells(sites, problem.frame(sites), problem.metric))
+    marginal = np.zeros(len(sites)) if before is None else problem.marginal_prices(before.demand)
+    rents = np.zeros(len(sites)) if before is None or before.rents is None else before.rents
+    holders, capacities = pooled_capacities(problem, sites)
+    regions, found = _balanced(problem, sites[holders], capacities, marginal[holders], rents[holders])
+    rents = found[np.searchsorted(holders, pool_holders(problem, sites))]
+    counts = np.zeros(len(sites), np.int64)
+    counts[holders] = np.diff(regions.starts)
+    assert regions.beyond is not None
+    beyond = np.where(regions.beyond < 0, regions.beyond, holders[regions.beyond])
+    return Allocation(Regions(regions.points, np.append(0, np.cumsum(counts)), beyond), marginal + rents, rents)
+
+
+def pool_holders(problem: Problem, sites: Floats) -> Ints:
+    """For each site, the first that stands at the same spot."""
+    spots = np.round(sites / (SAME_SPOT * problem.size))
+    _, first, spot = np.unique(spots[:, 0] + 1j * spots[:, 1], return_index=True, return_inverse=True)
+    return first[spot]
+
+
+def pooled_capacities(problem: Problem, sites: Floats) -> tuple[Ints, Floats]:
+    """The facilities that may hold a region, and the capacity of all at each one's spot."""
+    holders, pool = np.unique(pool_holders(problem, sites), return_inverse=True)
+    return holders, np.bincount(pool, problem.capacities(sites))
+
+
+def overload(problem: Problem, layout: Layout) -> float:
+    """The greatest excess of load over capacity, as a share of that capacity."""
+    holders, capacities = pooled_capacities(problem, layout.sites)
+    return float((layout.demand[holders] / np.maximum(capacities, 1e-6 * problem.density.total)).max() - 1)
+
+
+def merit(problem: Problem, layout: Layout) -> float:
+    """The cost that a layout can influence, as travel; small errors in loads are charged at their rents."""
+    value = layout.travel.sum()
+    if problem.scales:
+        value += problem.capacity_costs(layout.demand).sum() / problem.costs.transport
+    if layout.rents is not None and problem.limited:
+        holders, capacities = pooled_capacities(problem, layout.sites)
+        value += (layout.rents[holders] * (layout.demand[holders] - np.minimum(capacities, problem.density.total))).sum()
+    return float(value)
+
+
+def _balanced(
+    problem: Problem, sites: Floats, capacities: Floats, marginal: Floats, rents: Floats
+) -> tuple[Regions, Floats]:
+    """Maximise the concave dual, whose gradient is load − capacity, by damped Newton steps."""
+    density, frame = problem.density, problem.frame(sites)
+    limits = np.minimum(capacities, 2 * density.total)
+    allowed = LOAD_TOLERANCE * np.clip(limits, 1e-4 * density.total / len(sites), density.total)
+
+    def trial(rents: Floats) -> tuple[Regions, Floats]:
+        regions = cells(sites, frame, problem.metric, marginal + rents)
+        return regions, density.lumps(regions, None, max(density.tolerance, 1e-7)).masses() - limits
+
+    def error(rents: Floats, excess: Floats) -> Floats:
+        return np.where(rents > 0, np.abs(excess), np.maximum(excess, 0))
+
+    regions, excess = trial(rents)
+    reach = (density.market.area / len(sites)) ** (0.5 if problem.metric == EUCLIDEAN else 1) / 2
+    for _ in range(MAX_PRICE_STEPS):
+        errors = error(rents, excess)
+        if (errors <= allowed).all():
+            break
+        step = _price_step(problem, regions, sites, rents, excess, errors.max() / reach)
+        rise, length = (excess * step).sum(), 1.0
+        for _ in range(30):
+            new_rents = np.maximum(rents + length * step, 0)
+            new_regions, new_excess = trial(new_rents)
+            still = (new_excess * step).sum()
+            closer = (error(new_rents, new_excess) ** 2).sum() < 0.8 * (errors**2).sum()
+            if still >= 0 or (closer and still > -rise):
+                break
+            length *= np.clip(rise / (rise - still), 0.1, 0.7)
+        reach *= 2 if length == 1 else max(length, 0.25)
+        rents, regions, excess = new_rents - new_rents.min(), new_regions, new_excess
+    return regions, rents
+
+
+def _price_step(
+    problem: Problem, regions: Regions, sites: Floats, rents: Floats, excess: Floats, damping: float
+) -> Floats:
+    """The change of rents that would bring loads to capacity, with no rent below 0."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    left, right, points, _, weight = border_nodes(problem, regions)
+    steepness = slope(problem.metric, points - sites[left]) - slope(problem.metric, points - sites[right])
+    flow = weight / np.maximum(distance(EUCLIDEAN, steepness), 1e-12)  # demand that crosses, per unit of price
+    links = sparse.coo_array((flow, (left, right)), shape=(len(sites),) * 2).tocsr()
+    links = links + links.T
+    response = (sparse.diags_array(links.sum(axis=1) + damping) - links).tocsr()
+    # With this sign pattern the set of charging facilities only grows, so the loop ends.
+    step, charging = -rents, np.zeros(len(sites), bool)
+    while (joining := ~charging & (excess > response @ step)).any():
+        charging |= joining
+        rest = excess + response @ np.where(charging, 0, rents)
+        step[charging] = spsolve(response[charging][:, charging].tocsc(), rest[charging])
+    return step

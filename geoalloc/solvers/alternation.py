@@ -1,0 +1,103 @@
+"""Methods that alternate allocation and location: `sla` and `hybrid`."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from geoalloc import progress
+from geoalloc.arrays import Floats
+from geoalloc.geometry.metrics import SQUARED, distance, slope
+from geoalloc.progress import Deadline
+from geoalloc.solvers.allocation import allocate, allocate_and_locate, border_nodes, merit, overload
+from geoalloc.solvers.location import measure
+from geoalloc.solvers.problem import Layout, Outcome, Problem
+
+MAX_STEPS = 3000
+LONGEST_STRIDE = 256.0
+OVERLOAD_ALLOWED = 5e-4
+
+
+def sla(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
+    """Sequential location-allocation (thesis, 9.2.1): nearest regions, best sites, and again."""
+    return _repeat(problem, start, lambda layout: allocate_and_locate(problem, layout.sites, layout), deadline)
+
+
+def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
+    """The hybrid method (thesis, 7.4): slide the sites down the borders' gradient, then an `sla` round.
+
+    The line search is on the two together. Its zero step is a plain `sla` round, so it does no worse.
+    """
+    stride = 1.0
+
+    def step(layout: Layout) -> Layout:
+        nonlocal stride
+        direction = _descent_direction(problem, layout)
+
+        def after(length: float) -> tuple[float, float, Layout]:
+            trial = allocate_and_locate(problem, layout.sites + length * direction, layout)
+            return merit(problem, trial), length, trial
+
+        plain = after(0.0)
+        if not direction.any():
+            return plain[2]
+        best = after(stride)
+        if best[0] < plain[0]:
+            while best[1] < LONGEST_STRIDE and (longer := after(2 * best[1]))[0] < best[0]:
+                best = longer
+        else:
+            best = after(stride / 3)
+        stride = max(best[1] * 0.7, 1.0)
+        return best[2] if best[0] < plain[0] else plain[2]
+
+    return _repeat(problem, start, step, deadline)
+
+
+def border_gradient(problem: Problem, layout: Layout) -> Floats:
+    """The change in cost as each site moves and carries its borders along, as it would a bisector."""
+    left, right, points, normals, weight = border_nodes(problem, layout.regions)
+    offsets = points - layout.sites[left], points - layout.sites[right]
+    dearer = distance(problem.metric, offsets[0]) - distance(problem.metric, offsets[1])
+    if layout.prices is not None:
+        dearer += layout.prices[left] - layout.prices[right]
+    slopes = slope(problem.metric, offsets[0]), slope(problem.metric, offsets[1])
+    # How fast the difference in distance grows across the border; a flat one does not follow the sites.
+    steepness = ((slopes[0] - slopes[1]) * normals).sum(axis=1)
+    push = np.divide(weight * dearer, steepness, out=np.zeros(len(weight)), where=steepness > 1e-6)
+    n = len(layout.sites)
+    sums = [np.bincount(left, push * a, n) - np.bincount(right, push * b, n) for a, b in zip(slopes[0].T, slopes[1].T, strict=True)]
+    return np.column_stack(sums)
+
+
+def _descent_direction(problem: Problem, layout: Layout) -> Floats:
+    """Scaled by each region's stiffness, so that a stride of 1 is about one `sla` move."""
+    if problem.siting.candidates is not None or problem.fixed == len(layout.sites):
+        return np.zeros_like(layout.sites)
+    demand = np.maximum(layout.demand, 1e-12 * problem.density.total)
+    softness = 0.5 / demand if problem.metric == SQUARED else 1.3 * layout.travel / demand**2
+    direction = -softness[:, None] * border_gradient(problem, layout)
+    direction[: problem.fixed] = 0
+    return direction
+
+
+def _repeat(problem: Problem, layout: Layout, step: Callable[[Layout], Layout], deadline: Deadline) -> Outcome:
+    history, converged = [problem.figures(layout)], False
+    negligible = problem.negligible_gain
+    # Given regions may ignore the capacities, and then the first step may rightly cost more.
+    value = math.inf if problem.priced and layout.prices is None else merit(problem, layout)
+    while not converged and len(history) < MAX_STEPS and not deadline.passed():
+        trial = step(layout)
+        gain = (value - (new_value := merit(problem, trial))) / trial.travel.sum()
+        if gain > 0:
+            layout, value = trial, new_value
+            history.append(problem.figures(layout))
+        converged = gain <= negligible
+        progress.advance(math.log(min(max(gain, negligible), 1e-2) / 1e-2) / math.log(negligible / 1e-2))
+    layout = with_best_regions(problem, layout.sites, layout)
+    history.append(problem.figures(layout))
+    return Outcome(layout, history, converged and overload(problem, layout) < OVERLOAD_ALLOWED)
+
+
+def with_best_regions(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
+    regions, prices, rents = allocate(problem, sites, before)
+    return measure(problem, regions, sites)._replace(prices=prices, rents=rents)
