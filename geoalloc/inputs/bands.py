@@ -52,7 +52,7 @@ class ArrayBand:
         window = self.array[top:bottom, left:right]
         dtype = float_type(window.dtype)
         if np.ma.isMaskedArray(window):
-            window = window.astype(dtype).filled(np.nan)
+            window = np.ma.filled(window.astype(dtype), np.nan)
         return np.ascontiguousarray(window, dtype=dtype)
 
 
@@ -144,7 +144,9 @@ def file_band(dataset: Any, path: str, choice: BandChoice) -> Band:
     band = FileBand(path, dataset.driver, choice)
     # To reach a row of these, GDAL decodes every row before it, again after each opening.
     streamed = dataset.driver in {"AAIGrid", "GRASSASCIIGrid", "GSAG", "XYZ", "PNG", "JPEG"}
-    if not streamed and not any(prefix in path for prefix in ("/vsizip/", "/vsigzip/", "/vsitar/")):
+    packed = any(prefix in path for prefix in ("/vsizip/", "/vsigzip/", "/vsitar/"))
+    # Without a geotransform, rasterio would warn at each opening.
+    if not (streamed or packed or dataset.transform.is_identity):
         return band
     if dataset.height * dataset.width > MOST_PIXELS_IN_MEMORY:
         return UnpackedBand(dataset, band)

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Bools, Floats, Shapes
-from geoalloc.geometry.shapes import areas_of, count_up
+from geoalloc.arrays import Floats, Ints, Shapes
+from geoalloc.geometry.shapes import areas_of, count_up, outline
 
 # A sliver is narrower than both of these: a length, and a share of a typical district's width.
 SLIVER_KM = 0.1
@@ -15,9 +15,10 @@ SLIVER_SHARE = 0.01
 SLIVER_ELONGATION = 15
 # A gap that opens to the outside could be a river or a strait, so it must be narrower still.
 OPEN_SHARE = 0.25
-# Any gap narrower than this share of a sliver is rounding.
-HAIRLINE_SHARE = 0.01
-RUN_EDGES = 16
+# A gap this much narrower than a sliver is closed whatever its length, as where three districts meet.
+SPECK_SHARE = 0.15
+OVERLAP_SHARE = 1e-4
+RUN_EDGES = 32
 
 
 def union(shapes: Shapes) -> shapely.MultiPolygon:
@@ -37,27 +38,24 @@ def dissolve(districts: Shapes, km_per_unit: float) -> tuple[shapely.MultiPolygo
     plain = union(districts)
     width = min(SLIVER_KM / km_per_unit, SLIVER_SHARE * np.sqrt(np.median(shapely.area(districts))))
     shape = _fill_holes(plain, districts, width)
-    if len(cracks := _cracks(shape, districts, OPEN_SHARE * width)):
-        shape = _fill_holes(areas_of(shapely.union(shape, shapely.union_all(cracks))), districts, width)
+    if len(patches := _crack_patches(shape, districts, OPEN_SHARE * width)):
+        shape = areas_of(shapely.union(shape, shapely.union_all(patches)))
+        shape = _fill_holes(shape, districts, width)
     return shape, shape.area / plain.area - 1
-
-
-def _is_sliver(gaps: Shapes, width: float) -> Bools:
-    length = shapely.length(gaps) / 2
-    mean_width = shapely.area(gaps) / length
-    return (mean_width < width) & (length > SLIVER_ELONGATION * mean_width)
 
 
 def _fill_holes(shape: shapely.MultiPolygon, districts: Shapes, width: float) -> shapely.MultiPolygon:
     rings, part = shapely.get_rings(shapely.get_parts(shape), return_index=True)
     holes = np.flatnonzero(np.diff(part, prepend=-1) == 0)
     gaps = shapely.polygons(rings[holes])
-    hairline = 2 * shapely.area(gaps) / shapely.length(gaps) < HAIRLINE_SHARE * width
-    thin = np.flatnonzero(hairline | _is_sliver(gaps, width))
-    # A thin gap may still widen into a lake.
-    radius = shapely.length(shapely.maximum_inscribed_circle(gaps[thin], width / 2)) if len(thin) else 0
-    thin = thin[radius < 2 * width] if len(thin) else thin
-    if not len(thin):
+    length = shapely.length(gaps) / 2
+    mean_width = shapely.area(gaps) / length
+    slender = (mean_width < width) & (length > SLIVER_ELONGATION * mean_width)
+    thin = np.flatnonzero(slender | (mean_width < SPECK_SHARE * width))
+    # A long gap that is thin on average may still widen into a lake.
+    wide = shapely.area(gaps[thin]) > np.pi * width**2
+    wide[wide] = ~shapely.is_empty(shapely.buffer(gaps[thin[wide]], -width, quad_segs=2))
+    if not len(thin := thin[~wide]):
         return shape
     # A hole in a single district was drawn on purpose.
     own, whose = shapely.get_rings(shapely.get_parts(districts), return_index=True)
@@ -70,51 +68,70 @@ def _fill_holes(shape: shapely.MultiPolygon, districts: Shapes, width: float) ->
     return filled if len(parts) == 1 or filled.is_valid else areas_of(shapely.union_all(parts))
 
 
-def _cracks(shape: shapely.MultiPolygon, districts: Shapes, width: float) -> Shapes:
-    """Patches over the gaps between two districts that are not holes, because they reach the outside."""
-    runs, owner = _outline_runs(shape, districts)
-    one, other = shapely.STRtree(runs).query(runs, "dwithin", width)
-    facing = np.unique(one[owner[one] != owner[other]])
-    if not len(facing):
-        return np.empty(0, dtype=object)
-    # Growing the outline and shrinking it again leaves only what lies between two stretches of it.
-    lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(runs[facing])))
-    grown = shapely.union_all(shapely.buffer(lines, width / 2, cap_style="square", join_style="mitre"))
-    between = shapely.buffer(shapely.get_parts(grown), -width / 2, join_style="mitre")
-    between = shapely.union_all(shapely.make_valid(between, method="structure", keep_collapsed=False))
-    gaps = shapely.get_parts(areas_of(shapely.difference(between, shape)))
-    gaps = gaps[_is_sliver(gaps, width) & (shapely.length(gaps) > 2 * SLIVER_ELONGATION * width)]
-    # A patch overlaps both banks a little, so that rounding leaves no hairline beside it.
-    overlap = 2 * HAIRLINE_SHARE * width
-    patches = shapely.buffer(gaps, overlap, join_style="bevel")
-    patch, run = shapely.STRtree(runs[facing]).query(patches, "intersects")
-    along = shapely.length(shapely.intersection(patches[patch], runs[facing][run]))
-    banks, bank = np.unique(np.column_stack([patch, owner[facing][run]]), axis=0, return_inverse=True)
-    # An inlet has one district on both banks.
-    longest = np.zeros(len(patches))
-    np.maximum.at(longest, banks[:, 0], np.bincount(bank.ravel(), along, len(banks)))
-    return patches[longest < 0.75 * np.bincount(patch, along, len(patches))]
+def _crack_patches(shape: shapely.MultiPolygon, districts: Shapes, width: float) -> Shapes:
+    """Quadrilaterals over the gaps between two districts that reach the outside, and so are not holes."""
+    edges = outline(shape)
+    edges = edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
+    owner = _owners(edges, districts)
+    one, other = _near_pairs(edges, owner, width)
+    # Measure the far edge along the near one, and outwards from it.
+    origin, along = edges[one, :2], edges[one, 2:] - edges[one, :2]
+    length = np.hypot(*along.T)
+    along /= length[:, None]
+    outward = along[:, ::-1] * (1, -1)
+    far = edges[other].reshape(-1, 2, 2)[:, ::-1] - origin[:, None]
+    run, rise = np.einsum("nij,nj->ni", far, along), np.einsum("nij,nj->ni", far, outward)
+    span = np.clip(run, 0, length[:, None])
+    facing = (span[:, 1] > span[:, 0]) & (np.abs(rise[:, 1] - rise[:, 0]) < run[:, 1] - run[:, 0])
+    origin, along, outward, run, rise, span = (a[facing] for a in (origin, along, outward, run, rise, span))
+    gap = rise[:, :1] + (span - run[:, :1]) * np.diff(rise) / np.diff(run)
+    # A patch overlaps its banks and its neighbours a little, so that rounding leaves no hairline.
+    overlap = OVERLAP_SHARE * width
+    narrow = ((gap > -overlap) & (gap < width)).all(axis=1)
+    # Two coasts that come close at a headland make no crack.
+    pair = np.unique((owner[one] * len(districts) + owner[other])[facing], return_inverse=True)[1]
+    stretch = np.diff(span)[:, 0] * narrow
+    total, area = np.bincount(pair, stretch), np.bincount(pair, stretch * gap.mean(axis=1))
+    keep = narrow & ((total > width) & (total**2 > SLIVER_ELONGATION * area))[pair]
+    x = span[:, [0, 1, 1, 0]] + overlap * np.array([-1, 1, 1, -1])
+    y = np.column_stack([np.full_like(gap, -2 * overlap), gap[:, ::-1] + 2 * overlap])
+    corners = origin[:, None] + x[..., None] * along[:, None] + y[..., None] * outward[:, None]
+    return shapely.polygons(corners[keep])
 
 
-def _outline_runs(shape: shapely.MultiPolygon, districts: Shapes) -> tuple[Shapes, Floats]:
-    """Cut the outline of `shape` into short lines, and return them with the district that each bounds."""
-    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(shape)), return_index=True)
+def _owners(edges: Floats, districts: Shapes) -> Ints:
+    """The district that each edge of the union came from, or -1 if neither end is a district's corner."""
     corners, district = shapely.get_coordinates(districts, return_index=True)
-    # Where districts meet, a corner has several owners; an edge belongs to the one that has both its ends.
-    keys, wanted = corners[:, 0] + np.pi * corners[:, 1], points[:, 0] + np.pi * points[:, 1]
+    keys = corners[:, 0] + np.pi * corners[:, 1]  # one number a corner sorts much faster than two
     order = np.argsort(keys)
     keys, district = keys[order], district[order]
-    left, right = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, side="right")
-    point, k = count_up(right - left)
-    held = np.unique(point * len(districts) + district[left[point] + k])
-    both = held[np.isin(held + len(districts), held, assume_unique=True)]
-    owner = np.full(len(points), -1)
-    owner[held // len(districts)] = held % len(districts)
-    owner[:-1] = np.where(owner[:-1] < 0, owner[1:], owner[:-1])
+    owner, claims = np.full(len(edges), -1), []
+    for x, y in (edges.T[:2], edges.T[2:]):
+        first = np.searchsorted(keys, x + np.pi * y)
+        edge, k = count_up(np.searchsorted(keys, x + np.pi * y, side="right") - first)
+        owner[edge] = district[first[edge] + k]
+        claims.append(edge * len(districts) + district[first[edge] + k])
+    # Where districts meet a corner has several owners; the edge goes to the one that has both its ends.
+    both = claims[0][np.isin(*claims)]
     owner[both // len(districts)] = both % len(districts)
-    edges = np.flatnonzero(ring[1:] == ring[:-1])
-    starts = (np.diff(owner[edges], prepend=-2) != 0) | (np.diff(edges, prepend=-2) > 1)
+    return owner
+
+
+def _near_pairs(edges: Floats, owner: Ints, width: float) -> tuple[Ints, Ints]:
+    """Pairs of edges of different districts whose boxes come within `width`."""
+    low, high = np.minimum(edges[:, :2], edges[:, 2:]), np.maximum(edges[:, :2], edges[:, 2:])
+
+    def pairs(low: Floats, high: Floats) -> Ints:
+        boxes = shapely.box(*(low - width / 2).T, *(high + width / 2).T)
+        return shapely.STRtree(boxes).query(boxes)
+
+    # Nearly all of a coast is far from any other district, and is ruled out a run of edges at a time.
+    starts = np.diff(owner, prepend=-2) != 0
+    starts[1:] |= (edges[1:, :2] != edges[:-1, 2:]).any(axis=1)
     starts[::RUN_EDGES] = True
     first = np.flatnonzero(starts)
-    run, k = count_up(np.diff(first, append=len(edges)) + 1)
-    return shapely.linestrings(points[edges[first][run] + k], indices=run), owner[edges[first]]
+    one, other = pairs(np.minimum.reduceat(low, first), np.maximum.reduceat(high, first))
+    near = np.flatnonzero(np.isin(np.cumsum(starts) - 1, one[owner[first[one]] != owner[first[other]]]))
+    one, other = near[pairs(low[near], high[near])]
+    differ = owner[one] < owner[other]
+    return one[differ], other[differ]

@@ -161,7 +161,10 @@ def _read_file(
             raise InputError(
                 f"{name} is one part of a shapefile. Give the .shp file, with its parts beside it."
             )
-        raise InputError(f"{name} has no geometry, but {kind}s are needed for the {role}.")
+        raise InputError(
+            f"{name} has no geometry, but {kind}s are needed for the {role}. Give a map layer, not a plain "
+            "table; if it is a download that was cut off, fetch it again."
+        )
     if len(layers) > 1:
         fitting = [layer for layer in layers if kind in layer_kinds(layer)]
         if not fitting:
@@ -176,6 +179,8 @@ def _read_file(
             )
         layers = fitting
     condition = f"({subset}) AND ({where})" if subset and where else subset or where
+    if condition and not condition.isascii():  # GDAL would compare text before its code page is mended
+        return name, _filtered(vector_files.read_features(layers[0]), name, condition)
     return name, vector_files.read_features(layers[0], condition)
 
 

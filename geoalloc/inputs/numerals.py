@@ -12,14 +12,15 @@ BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "nan", 
 # Either a thousand and more, or a number with three decimals.
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{2,3})*[, '’]\d{3}(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{2,3})*[, ']\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
 PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 PART = r"(\d+(?:[.,]\d+)?)"
-ANGLE = re.compile(
-    rf"([NSEW+-]?) ?{PART} ?[°º˚]?(?:(?<=[°º˚ ]) ?{PART} ?['′’]?(?:(?<=['′’ ]) ?{PART} ?(?:[\"″”]|'')?)?)? ?([NSEW]?)"
-)
+SECONDS = rf"""(?:(?<=[' ]) ?{PART} ?(?:"|'')?)?"""
+ANGLE = re.compile(rf"([NSEW+-]?) ?{PART} ?°?(?:(?<=[° ]) ?{PART} ?'?{SECONDS})? ?([NSEW]?)")
+# What word processors make of minus, degree, minute and second signs.
+PLAIN_SIGNS = str.maketrans("−–º˚\u2019\u2032\u201d\u2033", "--°°''\"\"")
 
 
 def is_blank(cell: Any) -> bool:
@@ -30,7 +31,7 @@ def is_blank(cell: Any) -> bool:
 
 def tidy(text: str) -> str:
     """Drop the marks with which spreadsheets keep a number as text, and use plain spaces and minus signs."""
-    text = " ".join(text.replace("−", "-").split()).lstrip("'")
+    text = " ".join(text.translate(PLAIN_SIGNS).split()).lstrip("'")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

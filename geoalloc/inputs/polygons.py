@@ -115,7 +115,7 @@ def read_line(
 def _joined(parts: Shapes, name: str) -> shapely.LineString:
     parts = parts[np.sort(np.unique(shapely.to_wkb(shapely.normalize(parts)), return_index=True)[1])]
     points, counts = shapely.get_coordinates(parts), shapely.get_num_coordinates(parts)
-    ends = np.concatenate([np.cumsum(counts) - counts, np.cumsum(counts) - 1])
+    ends = np.column_stack([np.cumsum(counts) - counts, np.cumsum(counts) - 1]).ravel()
     tips = shapely.points(points[ends])
     tip, near = shapely.STRtree(tips).query(tips, "dwithin", JOIN_SHARE * shapely.length(parts).sum())
     first = np.arange(len(tips))
@@ -130,13 +130,9 @@ def _joined(parts: Shapes, name: str) -> shapely.LineString:
             f"The parts of {name} do not join in one line: they {fault}{place}, and make "
             f"{len(line.geoms)} pieces. Keep only the one route, and snap its ends together."
         )
-    a, b = shapely.get_coordinates(shapely.remove_repeated_points(parts[0]))[:2]
-    start, then = points[0], b if (b != a).any() else a
-    merged = shapely.get_coordinates(line)
-    at_start = np.flatnonzero((merged[:-1] == start).all(axis=1))
-    onward = (merged[at_start + 1] - start) @ (then - start)
-    lengths = np.hypot(*(merged[at_start + 1] - start).T) * np.hypot(*(then - start))
-    return line if (onward > 0.9999 * lengths).any() else line.reverse()
+    first_part = shapely.linestrings(points[: counts[0]])
+    same_way, _ = shapely.shared_paths(line, first_part).geoms
+    return line.reverse() if same_way.is_empty else line
 
 
 def _repaired(layer: Layer, *, report_blanks: bool) -> Layer:
@@ -154,7 +150,7 @@ def _repaired(layer: Layer, *, report_blanks: bool) -> Layer:
     if len(changed):
         warn(
             f"Repaired invalid polygons in {layer.name} ({_features(owner[changed])}; the first fault is "
-            f"{shapely.is_valid_reason(parts[changed[0]])}). Check that the repaired shape is the one you mean."
+            f"{shapely.is_valid_reason(parts[changed[0]])}). Check that the result is what you mean."
         )
     parts[invalid] = mended
     parts, index = single_parts(parts)

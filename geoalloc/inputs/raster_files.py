@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import rasterio
+from pyproj.crs import is_wkt
 from rasterio.enums import ColorInterp
 from rasterio.errors import RasterioError
 
 from geoalloc.errors import InputError, OptionError, option
-from geoalloc.inputs import files
+from geoalloc.inputs import downloads, files
 
 # GDAL's spelling of a part of a file, such as NETCDF:"people.nc":count.
 SUBDATASET = re.compile(r'(?P<driver>[A-Za-z][A-Za-z0-9_]+):"?(?!//)(?P<file>.+?)"?:(?P<part>[^:\\]+)')
@@ -26,6 +27,7 @@ def open_file(source: str, band: int | str | None) -> tuple[Any, str, int | str 
     path = inner = files.existing_path(source, "raster")
     name = files.file_name(path)
     if files.suffix(path) == ".gz" and not path.startswith("/vsi"):
+        downloads.check_gzip(path)
         inner = f"/vsigzip/{path}"
     elif files.suffix(path) == ".zip" and not path.startswith("/vsi"):
         members = files.zip_members(path, files.RASTER_SUFFIXES)
@@ -59,6 +61,15 @@ def open_file(source: str, band: int | str | None) -> tuple[Any, str, int | str 
                 f"{dataset.driver.upper()}:{name}:{chosen}, and choose one with {option('band')}."
             )
     return dataset, name, band
+
+
+def crs_beside_gzip(dataset: Any) -> str | None:
+    """The text of the .prj beside a .gz, which GDAL does not look for."""
+    if not dataset.name.startswith("/vsigzip/"):
+        return None
+    prj = Path(dataset.name.removeprefix("/vsigzip/")).with_suffix("").with_suffix(".prj")
+    text = prj.read_text(errors="replace") if prj.is_file() else ""
+    return text if is_wkt(text) else None
 
 
 def choose_band(dataset: Any, name: str, band: int | str | None) -> int:
@@ -131,12 +142,20 @@ def _variables(dataset: Any) -> dict[str, str]:
 
 def _open(inner: str, name: str, path: str) -> Any:
     try:
-        return rasterio.open(inner, sharing=False)
+        # GDAL would leave an index beside a large .gz.
+        with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"):
+            dataset = rasterio.open(inner, sharing=False)
     except (RasterioError, UnicodeError) as error:
         raise _vector_refusal(name, path) or InputError(
             f"{name} cannot be opened as a raster ({files.reason(error, inner)}). "
             "If it is a download that was cut off, fetch it again."
         ) from error
+    try:
+        downloads.check_length(dataset, path)
+    except InputError:
+        dataset.close()
+        raise
+    return dataset
 
 
 def vector_refusal(name: str) -> InputError:

@@ -182,7 +182,7 @@ def _open_band(dataset: Any, choice: bands.BandChoice) -> bands.Band:
 
 def _dataset_header(dataset: Any, name: str, index: int) -> Header:
     i, tags = index - 1, dataset.tags()
-    crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
+    crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else raster_files.crs_beside_gzip(dataset)
     # NetCDF's conventions mark longitude and latitude by their units alone.
     if crs is None and {"degrees_east", "degrees_north"} <= set(tags.values()):
         crs = 4326
@@ -222,7 +222,8 @@ def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, place
         raise InputError(
             f"{subject} has no geotransform, so its pixels have no place on the map. In Python, give "
             "transform=. For a file, restore its world file (.tfw), set its corners with gdal_edit "
-            "-a_ullr, or, if it has only control points, run it through gdalwarp."
+            "-a_ullr, or, if it has only control points, run it through gdalwarp. A download that was cut off "
+            "can lose it too."
         )
     if not np.isfinite(tuple(transform)).all() or transform.determinant == 0:
         raise InputError(

@@ -1,7 +1,6 @@
 """Read sites from a point layer, a table or a list, and check that they lie near the market."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +11,14 @@ import pandas as pd
 import shapely
 from pyproj import CRS, Geod
 
-from geoalloc.arrays import Bools, Floats, Shapes
+from geoalloc.arrays import Bools, Floats
 from geoalloc.crs.reproject import mean_longitude, point_mover, unwrap
 from geoalloc.errors import InputError, warn
-from geoalloc.inputs import files, labels, layers, numerals, tables, vector_files
+from geoalloc.inputs import files, labels, layers, numerals, site_columns, tables, vector_files
 from geoalloc.inputs.polygons import Market
+from geoalloc.inputs.site_columns import CRS_OPTION
 from geoalloc.inputs.tables import Table
 
-CRS_OPTION = "sites_crs"
 DEGREES = CRS(4326)
 # A site is far if it lies beyond the market's reach by both this length and this many reaches.
 FAR_KM = 300.0
@@ -56,14 +55,16 @@ def read_sites(
     )
     cells = pd.DataFrame(layer.frame.drop(columns="geometry")).set_axis(layer.frame.index + 1)
     table = Table(layer.name, cells)
-    return _sites(table, _points_xy(layer.shapes, table), layer.crs, None)
+    return _sites(table, site_columns.points_xy(layer.shapes, table), layer.crs, None)
 
 
 def holds_polygons(source: Any) -> bool:
     """Whether a start is given as regions rather than sites. A stored plan gives its facilities."""
     if (table := _as_table(source, "start")) is not None:
         columns = tables.coordinate_columns(list(table.cells.columns))
-        return len(columns) == 1 and "polygon" in layers.kinds_of(_geometries(table, columns[0])[0])
+        return len(columns) == 1 and "polygon" in layers.kinds_of(
+            site_columns.geometries(table, columns[0])[0]
+        )
     if files.is_path(source):
         path, wanted, _ = vector_files.split_source(os.fsdecode(source))
         path = files.existing_path(path, "start")
@@ -116,7 +117,9 @@ def check_near(sites: Sites, market: Market) -> None:
                 "swapped. Check their order."
             )
         return
-    which = _rows(np.flatnonzero(far) + 1, [sites.names[i] for i in np.flatnonzero(far)], "site")
+    which = site_columns.counted(
+        np.flatnonzero(far) + 1, [sites.names[i] for i in np.flatnonzero(far)], "site"
+    )
     problem = f"In {sites.name}, {which} {'lie' if far.sum() > 1 else 'lies'} far from {market.name}"
     if (_km_from(centre, swapped[far]) < np.minimum(km[far], reach + FAR_KM)).all():
         raise InputError(
@@ -182,15 +185,15 @@ def _table_sites(table: Table, role: str, crs: CRS | None, planar: bool) -> Site
         raise tables.no_coordinates(table.name, cells.columns)
     mark = None
     if len(columns) == 1:
-        shapes, own_crs = _geometries(table, columns[0])
-        xy, crs = _points_xy(shapes, table), crs or own_crs
+        shapes, own_crs = site_columns.geometries(table, columns[0])
+        xy, crs = site_columns.points_xy(shapes, table), crs or own_crs
     else:
         written = cells[list(columns)].to_numpy(dtype=object).ravel()
         mark = numerals.decimal_mark(written)
         in_degrees = tables.key(columns[0]) in tables.LONGITUDES
         axes = zip(columns, ("EW", "NS"), strict=True)
         xy = np.column_stack(
-            [_numbers(table, column, None if in_degrees else mark, side) for column, side in axes]
+            [site_columns.numbers(table, column, None if in_degrees else mark, side) for column, side in axes]
         )
     rest = Table(table.name, cells.drop(columns=list(columns)), table.delimiter)
     sites = _sites(rest, xy, None if planar else crs or DEGREES, mark)
@@ -205,134 +208,36 @@ def _table_sites(table: Table, role: str, crs: CRS | None, planar: bool) -> Site
 
 def _check_range(table: Table, xy: Floats, crs: CRS) -> None:
     """Name the few rows that cannot be degrees, as when a decimal point was lost."""
-    wrong = (np.abs(xy) > (360, 90)).any(axis=1)
+    wrong = (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)
     if crs.is_geographic and wrong.any() and wrong.sum() <= np.isfinite(xy).all(axis=1).sum() / 2:
         x, y = xy[wrong.argmax()]
         raise InputError(
-            f"In {table.name}, {_table_rows(table, wrong)} cannot be longitude and latitude: found "
-            f"{x:.10g}, {y:.10g}. Look for swapped cells or a lost decimal point."
+            f"In {table.name}, {site_columns.table_rows(table, wrong)} cannot be longitude and latitude: "
+            f"found {x:.10g}, {y:.10g}. Look for swapped cells or a lost decimal point."
         )
-
-
-def _geometries(table: Table, column: str) -> tuple[Shapes, CRS | None]:
-    """The shapes in a column of WKT, and the CRS if PostGIS's SRID= prefix gives one."""
-    shapes, codes = np.full(len(table.cells), None, dtype=object), set()
-    for i, (row, cell) in enumerate(table.cells[column].items()):
-        if isinstance(cell, shapely.Geometry):
-            shapes[i] = cell
-        elif not numerals.is_blank(cell):
-            prefix, _, text = str(cell).rpartition(";")
-            codes.update(re.findall(r"(?i)SRID=([1-9]\d*)", prefix))
-            shapes[i] = shapely.from_wkt(text, on_invalid="ignore")
-            if shapes[i] is None:
-                raise InputError(
-                    f"Row {row} of {table.name} has {str(cell)[:60]!r} for {column}, which is not WKT "
-                    "such as POINT (7.1 50.5)."
-                )
-    if len(codes) > 1:
-        raise InputError(
-            f"The rows of {table.name} are in several CRSs: {files.listed(sorted(codes))}. Use one."
-        )
-    return shapes, layers.parse_crs(f"EPSG:{codes.pop()}", CRS_OPTION) if codes else None
-
-
-def _points_xy(shapes: Shapes, table: Table) -> Floats:
-    """The one point of each shape; NaN where there is none."""
-    counts = shapely.get_num_coordinates(shapes)
-    if (several := counts > 1).any():
-        raise InputError(
-            f"A site is a single point, but {table.name} has a {shapes[several.argmax()].geom_type} in "
-            f"{_table_rows(table, several)}. Split or replace it (Multipart to Singleparts, or Point on "
-            "Surface, in QGIS)."
-        )
-    xy = np.full((len(shapes), 2), np.nan)
-    xy[counts == 1] = shapely.get_coordinates(shapes)
-    return xy
-
-
-def _numbers(table: Table, column: str, mark: str | None, hemispheres: str = "") -> Floats:
-    cells = table.cells[column]
-    if cells.dtype.kind in "iuf" and not np.isinf(plain := cells.to_numpy(np.float64, na_value=np.nan)).any():
-        return plain
-    values = []
-    for row, cell in cells.items():
-        value = numerals.number(cell, mark)
-        if value is None and hemispheres:
-            value = numerals.angle(cell, hemispheres)
-        if value is None:
-            raise InputError(
-                f"Row {row} of {table.name} has {cell!r} for {column}, which is not a number. "
-                "Correct it, or leave the cell empty."
-            )
-        values.append(value)
-    return np.array(values, dtype=np.float64)
-
-
-def _capacity(table: Table, column: str, coordinate_mark: str | None) -> Floats:
-    cells = table.cells[column]
-    # Coordinates are often pasted with points into a sheet that otherwise has decimal commas.
-    trusted = coordinate_mark == "," or table.delimiter == ","
-    mark = numerals.decimal_mark(cells) or (coordinate_mark if trusted else None)
-    for row, cell in cells.items() if mark is None else ():
-        if numerals.is_ambiguous(cell):
-            raise InputError(
-                f"Row {row} of {table.name} has {cell!r} for {column}, which could be "
-                f"{numerals.number(cell):g} or {re.sub('[.,]', '', cell)}. Write it without a thousands separator."
-            )
-    capacity = _numbers(table, column, mark)
-    if (negative := capacity < 0).any():
-        raise InputError(
-            f"The {column} is negative in {_table_rows(table, negative)} of {table.name}. "
-            "Leave the cell empty where it is not known."
-        )
-    return capacity
 
 
 def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None) -> Sites:
-    placed = np.isfinite(xy).all(axis=1)
+    placed = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
     if not placed.any():
         raise InputError(f"There are no rows with coordinates in {table.name}.")
     if not placed.all():
-        warn(f"Left out {_table_rows(table, ~placed)} of {table.name}, for having no coordinates.")
+        warn(
+            f"Left out {site_columns.table_rows(table, ~placed)} of {table.name}, for having no coordinates."
+        )
         table = Table(table.name, table.cells[placed], table.delimiter)
     name, capacity = (tables.find_column(table.cells.columns, [word]) for word in ("name", "capacity"))
     others = table.cells.drop(columns=[column for column in (name, capacity) if column is not None])
     others = others.reset_index(drop=True)
     for column in others if table.delimiter else ():
-        others[column] = _typed(others[column])
+        others[column] = site_columns.typed(others[column])
     return Sites(
         name=table.name,
         crs=crs,
         xy=np.ascontiguousarray(xy[placed]),
-        names=_names(table),
-        capacity=np.full(len(others), np.nan) if capacity is None else _capacity(table, capacity, mark),
+        names=site_columns.names(table),
+        capacity=np.full(len(others), np.nan)
+        if capacity is None
+        else site_columns.capacities(table, capacity, mark),
         attributes=others.infer_objects(),
     )
-
-
-def _typed(cells: pd.Series) -> pd.Series:
-    """Text as numbers where that loses nothing; codes such as 007 stay text."""
-    filled = cells.dropna()
-    if len(filled) and all(re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", cell) for cell in filled):
-        return pd.to_numeric(cells)
-    return cells
-
-
-def _names(table: Table) -> list[str | None]:
-    column = tables.find_column(table.cells.columns, ["name"])
-    if column is None:
-        return [None] * len(table.cells)
-    whole = (
-        int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in table.cells[column]
-    )
-    return [None if pd.isna(cell) is True else str(cell).strip() or None for cell in whole]
-
-
-def _table_rows(table: Table, chosen: Bools) -> str:
-    names = [name for name, is_chosen in zip(_names(table), chosen, strict=True) if is_chosen]
-    return _rows(table.cells.index[chosen], names, "row")
-
-
-def _rows(numbers: Any, names: list[str | None], word: str) -> str:
-    items = [f"{number} ({name})" if name else number for number, name in zip(numbers, names, strict=True)]
-    return f"{word}{'s' * (len(items) > 1)} {files.listed(items, 10)}"

@@ -25,6 +25,7 @@ LATITUDES = ("lat", "latitude", "latitud")
 EASTINGS = ("x", "easting", "xcoord", "coordx", "pointx", "xcoordinate")
 NORTHINGS = ("y", "northing", "ycoord", "coordy", "pointy", "ycoordinate")
 GEOMETRIES = ("wkt", "geometry", "geom", "thegeom", "wktgeom", "geometrywkt")
+WKT = re.compile(r"(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)[ZM ]*\(", re.IGNORECASE)
 EXPECTED = "Name them lon and lat (or longitude and latitude, or x and y), or give a column of WKT."
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells
@@ -102,6 +103,11 @@ def _read_text(text: str, name: str) -> Table:
         raise InputError(f"{name} cannot be read as a table: {error}.") from error
     finally:
         csv.field_size_limit(limit)
+    # A stray quotation mark swallows the rows below it into one cell.
+    for line, cells in rows:
+        swallowed = (part.count(delimiter) for cell in cells for part in cell.split("\n")[1:])
+        if len(rows[0][1]) > 1 and any(swallowed) and _is_misquoted(text, delimiter):
+            raise InputError(f"Row {line} of {name} opens a quotation mark that is not closed. Remove it.")
     _check_widths(rows, name, delimiter)
     return Table(name, _cells(rows, name), delimiter)
 
@@ -115,6 +121,14 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
         line = reader.line_num + 1
 
 
+def _is_misquoted(text: str, delimiter: str) -> bool:
+    try:
+        list(csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, strict=True))
+    except csv.Error:
+        return True
+    return False
+
+
 def _check_widths(rows: list[Row], name: str, delimiter: str) -> None:
     """Refuse rows whose cells have slipped, since a wrong column may well hold a plausible number."""
     width = len(rows[0][1])
@@ -124,8 +138,6 @@ def _check_widths(rows: list[Row], name: str, delimiter: str) -> None:
                 f"Row {line} of {name} has {len(cells)} cells, but the header has {width}. Put quotes "
                 f"around text or numbers that contain {delimiter!r}, or save the table as .xlsx."
             )
-        if len(cells) < width and "\n" in cells[-1]:
-            raise InputError(f"Row {line} of {name} opens a quotation mark that is never closed. Remove it.")
 
 
 def _read_workbook(data: bytes, name: str, wanted: str | int | None) -> Table:
@@ -166,8 +178,15 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
 
 
 def _header(rows: list[Row]) -> int | None:
-    found = [(at, coordinate_columns(cells)) for at, (_, cells) in enumerate(rows[:TITLE_ROWS])]
-    return next((at for at, columns in found if columns), None)
+    """The position of the first row that names coordinates, and is not a title."""
+    for at, (_, cells) in enumerate(rows[:TITLE_ROWS]):
+        columns = coordinate_columns(cells)
+        if len(columns) == 2:
+            return at
+        below = (str(cell) for _, row in rows[at + 1 : at + TITLE_ROWS] for cell in row)
+        if columns and any(WKT.match(cell) for cell in below):
+            return at
+    return None
 
 
 def _cells(rows: list[Row], name: str) -> pd.DataFrame:

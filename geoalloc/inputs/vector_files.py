@@ -16,7 +16,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoalloc.errors import InputError, OptionError, option
-from geoalloc.inputs import files
+from geoalloc.inputs import downloads, files
 
 SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
 
@@ -53,8 +53,13 @@ def list_layers(path: str) -> list[FileLayer]:
         sources = [f"/vsigzip/{path}"]
     elif kind in (".geojson", ".json"):
         sources = [_as_utf8(path)]
+    elif kind == ".shp":
+        downloads.check_shapefile(path)
     layers = []
     for source in sources:
+        # pyogrio would take part of such a path for an archive or a parameter, unless it starts with /vsi.
+        if isinstance(source, str) and not source.startswith("/vsi") and set(source) & set("!;"):
+            source = f"/vsisubfile/0_0,{source}"
         try:
             with _quiet():
                 layers += [FileLayer(name, source, *row) for row in pyogrio.list_layers(source)]
@@ -72,6 +77,7 @@ def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFram
             meta, shapes, columns = _read(layer, where, None)
         except UnicodeDecodeError:
             meta, shapes, columns = _read(layer, where, "ISO-8859-1")
+            meta["encoding"] = "ISO-8859-1"
     except (DataSourceError, DataLayerError, ValueError) as error:
         if where is None:
             raise _unreadable(layer.file, layer.source, error) from error
