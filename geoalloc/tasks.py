@@ -23,7 +23,9 @@ def as_executor(executor: Any) -> Executor | None:
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
-        raise OptionError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
+        raise OptionError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
     return executor
 
 

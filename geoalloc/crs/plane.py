@@ -24,6 +24,12 @@ class Plane:
 
     crs: CRS | None = None
     origin: tuple[float, float] = (0.0, 0.0)
+    centre: str | None = None  # in PROJ's terms, where the projection is our own
+
+    @property
+    def margin_km(self) -> float:
+        """More than an outline strays on its way to the plane and back."""
+        return 1e-8 if self.crs is None else 2e-4
 
     def points(self, xy: Floats, source: CRS | None) -> Floats:
         if self.crs is None or source is None:
@@ -44,13 +50,22 @@ class Plane:
             shapes[i] = areas_of(shapely.make_valid(shapes[i], method="structure"))
         return shapes
 
+    def areas_km2(self, shapes: Shapes, source: CRS | None) -> Floats:
+        if source is None or self.centre is None:
+            return shapely.area(self.areas(shapes, source))
+        equal_area = Plane(CRS(f"+proj=laea {self.centre}"))
+        shapes = densify(shapes, STEP_KM / km_per_unit(source))
+        return shapely.area(shapely.transform(shapes, lambda xy: equal_area.points(xy, source)))
+
 
 def plane_for(market: shapely.Geometry, crs: CRS, name: str) -> Plane:
     """The market's own CRS if it is true to scale there; else an equidistant projection centred on it."""
     corners = shapely.get_coordinates(market)
     lonlat = point_mover(crs, DEGREES)(corners)
     if not np.isfinite(lonlat).all():
-        raise InputError(f"{name} has coordinates that are not on the globe in its CRS, {crs.name}. Check that CRS.")
+        raise InputError(
+            f"{name} has coordinates that are not on the globe in its CRS, {crs.name}. Check that CRS."
+        )
     probes = lonlat[:: len(lonlat) // 400 + 1]
     lon, lat = _centre(market, unwrap(lonlat, mean_longitude(probes[:, 0])))
     probes = np.vstack([probes, [lon, lat]])
@@ -58,9 +73,12 @@ def plane_for(market: shapely.Geometry, crs: CRS, name: str) -> Plane:
         own = Plane(crs, (round(corners[:, 0].mean()), round(corners[:, 1].mean())))
         if _scale_error(own, probes) <= GOOD_ENOUGH:
             return own
-    local = Plane(CRS(f"+proj=aeqd +lon_0={lon:.6f} +lat_0={lat:.6f} +datum=WGS84"))
+    centre = f"+lon_0={lon:.6f} +lat_0={lat:.6f} +datum=WGS84"
+    local = Plane(CRS(f"+proj=aeqd {centre}"), centre=centre)
     if np.hypot(*local.points(probes, DEGREES).T).max() > FARTHEST_KM or np.ptp(lonlat[:, 1]) > 170:
-        raise InputError(f"{name} spans most of the globe, which no plane can hold. Solve its parts one by one.")
+        raise InputError(
+            f"{name} spans most of the globe, which no plane can hold. Solve its parts one by one."
+        )
     if (error := _scale_error(local, probes)) > WORTH_A_WARNING:
         warn(
             f"{name} is too wide for one plane: distances at its far ends are up to {error:.1%} too long. "

@@ -192,7 +192,19 @@ def _land_shares(tree: Tree, shore: Ints, work: Floats) -> Floats:
             for i in range(SIDE):
                 sums[MASS] = sums[X] = sums[Y] = sums[XY] = 0.0
                 u, v = float(i), float(j)
-                add_square(sums, (u, v, 1.0, 1.0, 1.0, 1.0), u, v, 1.0, tree.land, start, count, work, zero, zero + WHOLE)
+                add_square(
+                    sums,
+                    (u, v, 1.0, 1.0, 1.0, 1.0),
+                    u,
+                    v,
+                    1.0,
+                    tree.land,
+                    start,
+                    count,
+                    work,
+                    zero,
+                    zero + WHOLE,
+                )
                 s, t = sums[X] - u * sums[MASS], sums[Y] - v * sums[MASS]
                 st = sums[XY] - u * t - v * sums[X]
                 shares[k, j, i] += sums[MASS] - s - t + st

@@ -21,7 +21,9 @@ def gauss(order: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def fans(points: Floats, starts: Ints, foci: Floats, patches: Floats, patch_starts: Ints, boxes: Floats) -> Floats:
+def fans(
+    points: Floats, starts: Ints, foci: Floats, patches: Floats, patch_starts: Ints, boxes: Floats
+) -> Floats:
     """Cut each ring by each convex patch; return rows of ring, apex, and the two other corners.
 
     The apex is the point of each piece nearest to the ring's focus; without foci, a corner.
@@ -33,7 +35,12 @@ def fans(points: Floats, starts: Ints, foci: Floats, patches: Floats, patch_star
             x0, y0 = min(x0, points[k, 0]), min(y0, points[k, 1])
             x1, y1 = max(x1, points[k, 0]), max(y1, points[k, 1])
         for patch in range(len(boxes)):
-            if boxes[patch, 0] >= x1 or boxes[patch, 1] >= y1 or boxes[patch, 2] <= x0 or boxes[patch, 3] <= y0:
+            if (
+                boxes[patch, 0] >= x1
+                or boxes[patch, 1] >= y1
+                or boxes[patch, 2] <= x0
+                or boxes[patch, 3] <= y0
+            ):
                 continue
             at, count = np.int64(0), starts[i + 1] - starts[i]
             work = with_room(work, count)
@@ -42,7 +49,10 @@ def fans(points: Floats, starts: Ints, foci: Floats, patches: Floats, patch_star
             for k in range(patch_starts[patch], patch_starts[patch + 1]):
                 a, b = patches[k, 1] - patches[before, 1], patches[before, 0] - patches[k, 0]
                 work = with_room(work, at + 3 * count)
-                at, count = at + count, clip(work, at, count, at + count, a, b, a * patches[k, 0] + b * patches[k, 1])
+                at, count = (
+                    at + count,
+                    clip(work, at, count, at + count, a, b, a * patches[k, 0] + b * patches[k, 1]),
+                )
                 before = k
             if signed_area(work, at, count) > 0:
                 out = with_room(out, end + 2 * count)
@@ -61,11 +71,12 @@ def _foot(work: Floats, p: int, q: int, x: float, y: float) -> tuple[float, floa
 @kernel
 def _add_fan(work: Floats, start: int, count: int, foci: Floats, ring: int, out: Floats, end: int) -> int:
     x, y = (foci[ring, 0], foci[ring, 1]) if len(foci) else (work[start, 0], work[start, 1])
+    least = np.inf
     if len(foci) and not encloses(work, start, count, x, y):
-        least = np.inf
         for k in range(count):
             fx, fy = _foot(work, start + k, start + (k + 1) % count, foci[ring, 0], foci[ring, 1])
-            if (gap := (fx - foci[ring, 0]) ** 2 + (fy - foci[ring, 1]) ** 2) < least:
+            gap = (fx - foci[ring, 0]) ** 2 + (fy - foci[ring, 1]) ** 2
+            if gap < least:
                 least, x, y = gap, fx, fy
     negligible = 1e-14 * signed_area(work, start, count)
     for k in range(count):

@@ -35,7 +35,9 @@ class FunctionDensity:
         self.tolerance = max(1e-9, min(error / 10, 1e-5))
         self._reductions: dict[int, Floats] = {}
         if error > 1e-4:
-            warn(f"The density jumps or peaks too sharply to integrate closely: figures may be off by {error:.1e}.")
+            warn(
+                f"The density jumps or peaks too sharply to integrate closely: figures may be off by {error:.1e}."
+            )
 
     def at(self, points: Floats) -> Floats:
         inside, values = shapely.intersects_xy(self.market, *points.T), np.zeros(len(points))
@@ -67,7 +69,9 @@ class FunctionDensity:
 
     def farthest(self, regions: Regions, sites: Floats, grid_angle: float | None) -> Floats:
         lumps = self.lumps(regions, sites, self.tolerance)
-        corners = fans(regions.points, regions.starts, NO_FOCI, self._patches.points, self._patches.starts, self._boxes)
+        corners = fans(
+            regions.points, regions.starts, NO_FOCI, self._patches.points, self._patches.starts, self._boxes
+        )
         # Just inside each triangle, so that a density which is 0 on the border alone still counts there.
         triangles = corners[:, 1:].reshape(-1, 3, 2)
         tips = (triangles + 1e-9 * (triangles.mean(axis=1, keepdims=True) - triangles)).reshape(-1, 2)
@@ -78,7 +82,9 @@ class FunctionDensity:
         shapely.prepare(shapes)
         inside = shapely.intersects_xy(shapes[owner], *points.T)  # a fan reaches out of a concave region
         offsets, reach = turn(points - sites[owner], -(grid_angle or 0.0)), np.zeros(len(regions))
-        np.maximum.at(reach, owner, inside * distance(EUCLIDEAN if grid_angle is None else MANHATTAN, offsets))
+        np.maximum.at(
+            reach, owner, inside * distance(EUCLIDEAN if grid_angle is None else MANHATTAN, offsets)
+        )
         return reach
 
     def reduced(self, count: int) -> Floats:
@@ -113,7 +119,9 @@ class FunctionDensity:
                 )
         return values
 
-    def _quadrature(self, regions: Regions, foci: Floats, order: int, patches: Regions, boxes: Floats) -> Lumps:
+    def _quadrature(
+        self, regions: Regions, foci: Floats, order: int, patches: Regions, boxes: Floats
+    ) -> Lumps:
         points, foci = np.ascontiguousarray(regions.points), np.ascontiguousarray(foci)
         triangles = fans(points, regions.starts, foci, patches.points, patches.starts, boxes)
         rows = fan_nodes(triangles, *gauss(order))
@@ -135,7 +143,9 @@ class FunctionDensity:
             finer, looks = rough, 1 if len(rough) > 64 else 2 if smooth or len(rough) > 4 else 4
             for _ in range(looks):
                 finer = _quartered(finer)
-            fine = self._quadrature(finer, NO_FOCI, PATCH_ORDER, *whole).masses().reshape(len(rough), -1).sum(1)
+            fine = (
+                self._quadrature(finer, NO_FOCI, PATCH_ORDER, *whole).masses().reshape(len(rough), -1).sum(1)
+            )
             errors = np.abs(self._quadrature(rough, NO_FOCI, PATCH_ORDER, *whole).masses() - fine)
             split = errors > PATCH_ERROR * (total + fine.sum())
             split &= len(smooth) + len(rough) + 3 * split.sum() <= most

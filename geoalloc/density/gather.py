@@ -28,7 +28,9 @@ def _must_open(rule: Floats, lumps: Floats, row: int, x: float, y: float, radius
         return lumps[row, MASS] * math.sqrt(lumps[row, XX] + lumps[row, YY]) > rule[LIMIT]
     dx, dy = x - rule[FOCUS_X], y - rule[FOCUS_Y]
     if rule[KIND] == NEAR_FOCUS:  # a lump's error is of third order in size / distance
-        return lumps[row, MASS] * min(1.0, radius / (math.sqrt(dx * dx + dy * dy) + 1e-300)) ** 3 > rule[LIMIT]
+        return (
+            lumps[row, MASS] * min(1.0, radius / (math.sqrt(dx * dx + dy * dy) + 1e-300)) ** 3 > rule[LIMIT]
+        )
     # The limit is the greatest distance known so far; some demand lies at least as far as any centroid.
     centroid = _reach(lumps[row, X] - rule[FOCUS_X], lumps[row, Y] - rule[FOCUS_Y], rule[GRID_ANGLE])
     rule[LIMIT] = max(rule[LIMIT], centroid)
@@ -111,7 +113,10 @@ def _open_tile(
         if peak == 0:
             continue
         if count != WHOLE:
-            start, count = start + count, clip_to_box(work, start, count, start + count, u, v, u + size, v + size)
+            start, count = (
+                start + count,
+                clip_to_box(work, start, count, start + count, u, v, u + size, v + size),
+            )
             share = signed_area(work, start, count) / (size * size)
             if share < SLIVER:
                 continue
@@ -137,7 +142,9 @@ def _open_tile(
 
 
 @kernel
-def _push_quarters(squares: Floats, depth: int, u: float, v: float, size: float, start: int, count: int) -> int:
+def _push_quarters(
+    squares: Floats, depth: int, u: float, v: float, size: float, start: int, count: int
+) -> int:
     for k in range(4):
         row, half = depth + k, size / 2
         squares[row, 0], squares[row, 1], squares[row, 2] = u + half * (k & 1), v + half * (k >> 1), half

@@ -30,7 +30,10 @@ TRIANGLE = np.array(
 @kernel
 def corners_at(values: Floats, tile: int, u: float, v: float) -> Corners:
     i, j = int(u), int(v)
-    low, high = (values[tile, j, i], values[tile, j, i + 1]), (values[tile, j + 1, i], values[tile, j + 1, i + 1])
+    low, high = (
+        (values[tile, j, i], values[tile, j, i + 1]),
+        (values[tile, j + 1, i], values[tile, j + 1, i + 1]),
+    )
     return float(i), float(j), low[0], low[1], high[0], high[1]
 
 

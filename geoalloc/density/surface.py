@@ -29,7 +29,9 @@ class Surface:
 
     def at(self, points: Floats) -> Floats:
         points = np.ascontiguousarray(points, dtype=float)
-        return np.concatenate(in_slices(lambda a, b: values_at(self.tree, points[a:b]), len(points), least=9999))
+        return np.concatenate(
+            in_slices(lambda a, b: values_at(self.tree, points[a:b]), len(points), least=9999)
+        )
 
     def lumps(self, regions: Regions, foci: Floats | None, tolerance: float) -> Lumps:
         if foci is None:

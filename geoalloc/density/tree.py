@@ -81,7 +81,9 @@ def cell_area(frames: Floats, tile: int) -> float:
 def in_tile(frames: Floats, tile: int, x: float, y: float) -> tuple[float, float]:
     """A point of the plane in a tile's coordinates."""
     x, y, area = x - frames[tile, 0], y - frames[tile, 1], cell_area(frames, tile)
-    return (x * frames[tile, 5] - y * frames[tile, 4]) / area, (y * frames[tile, 2] - x * frames[tile, 3]) / area
+    return (x * frames[tile, 5] - y * frames[tile, 4]) / area, (
+        y * frames[tile, 2] - x * frames[tile, 3]
+    ) / area
 
 
 @kernel

@@ -44,5 +44,9 @@ class Turned:
         out = rows.copy()
         out[:, X : Y + 1] = turn(rows[:, X : Y + 1], -self.angle)
         covariance = turn(turn(rows[:, [[XX, XY], [XY, YY]]], -self.angle).swapaxes(1, 2), -self.angle)
-        out[:, XX], out[:, XY], out[:, YY] = abs(covariance[:, 0, 0]), covariance[:, 0, 1], abs(covariance[:, 1, 1])
+        out[:, XX], out[:, XY], out[:, YY] = (
+            abs(covariance[:, 0, 0]),
+            covariance[:, 0, 1],
+            abs(covariance[:, 1, 1]),
+        )
         return out

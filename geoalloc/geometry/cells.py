@@ -27,7 +27,9 @@ def cells(sites: Floats, frame: Floats, metric: int, prices: Floats | None = Non
 
 
 @kernel
-def _straight_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats, manhattan: bool) -> tuple[Floats, Ints]:
+def _straight_cells(
+    sites: Floats, prices: Floats, order: Ints, frame: Floats, manhattan: bool
+) -> tuple[Floats, Ints]:
     """Cut the frame by each rival. Rows are x, y and the region beyond; work is relative to the site."""
     n = len(sites)
     out, starts = np.empty((8 * n, 3)), np.zeros(n + 1, np.int64)

@@ -60,7 +60,9 @@ def room_to_clip(count: int) -> int:
 
 
 @kernel
-def clip_to_box(work: Floats, start: int, count: int, to: int, x0: float, y0: float, x1: float, y1: float) -> int:
+def clip_to_box(
+    work: Floats, start: int, count: int, to: int, x0: float, y0: float, x1: float, y1: float
+) -> int:
     spare = to + 6 * count + 8
     count = clip(work, start, count, spare, -1.0, 0.0, -x0)
     count = clip(work, spare, count, to, 1.0, 0.0, x1)
@@ -97,5 +99,7 @@ def clip_each(points: Floats, starts: Ints, lines: Floats) -> tuple[Floats, Ints
     clipped = np.zeros(len(starts), np.int64)
     for i in range(len(lines)):
         start, count = 2 * len(points) + starts[i], starts[i + 1] - starts[i]
-        clipped[i + 1] = clipped[i] + clip(work, start, count, clipped[i], lines[i, 0], lines[i, 1], lines[i, 2])
+        clipped[i + 1] = clipped[i] + clip(
+            work, start, count, clipped[i], lines[i, 0], lines[i, 1], lines[i, 2]
+        )
     return work[: clipped[-1]], clipped

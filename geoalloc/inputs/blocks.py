@@ -87,7 +87,9 @@ def _split_by_block(runs: Runs, raster: Raster) -> Iterator[Runs]:
                 yield part.where(inside)
 
 
-def _read_block(raster: Raster, runs: Runs, level: int, areas: PixelAreas | None) -> tuple[_Block, float, Oddities]:
+def _read_block(
+    raster: Raster, runs: Runs, level: int, areas: PixelAreas | None
+) -> tuple[_Block, float, Oddities]:
     top, left = int(runs.row[0]), int(runs.start.min())
     values = raster.read(top, int(runs.row[-1]) + 1, left, int(runs.stop.max()))
 
@@ -110,7 +112,9 @@ def _coarsened(block: _Block, level: int) -> _Block:
     top, left = int(rows.min()), int(columns.min())
     height, width = int(rows.max()) + 1 - top, int(columns.max()) + 1 - left
     sums = np.bincount((rows - top) * width + (columns - left), demand, height * width).reshape(height, width)
-    runs = Runs(top + np.arange(height), np.full(height, left), np.full(height, left + width), np.ones(height))
+    runs = Runs(
+        top + np.arange(height), np.full(height, left), np.full(height, left + width), np.ones(height)
+    )
     return _collect(sums, (top, left), runs, 0, (), (1.0, 0.0))[0]._replace(level=level)
 
 
@@ -121,7 +125,9 @@ def _collect(
     most = ((values.shape[0] >> level) + 2) * ((values.shape[1] >> level) + 2)
     places, demand = np.empty((2, most), np.int32), np.empty(most)
     scale, offset = map(float, scaling)
-    count, tiles, odd = _sum_runs(values, *corner, *runs, level, np.array(nodata, float), scale, offset, places, demand)
+    count, tiles, odd = _sum_runs(
+        values, *corner, *runs, level, np.array(nodata, float), scale, offset, places, demand
+    )
     pixels = Pixels(places[0, :count].copy(), places[1, :count].copy(), demand[:count].copy())
     return _Block(pixels, level, tiles), Oddities(*odd)
 
@@ -167,7 +173,12 @@ def _sum_runs(
         if k + 1 == len(rows) or rows[k + 1] >> level != row:
             for at in range(begin, end):
                 if sums[at] > 0:
-                    places[0, count], places[1, count], demand[count], sums[at] = row, first + at, sums[at], 0.0
+                    places[0, count], places[1, count], demand[count], sums[at] = (
+                        row,
+                        first + at,
+                        sums[at],
+                        0.0,
+                    )
                     count += 1
                     tiles += tile_row_seen[at // SIDE] != row // SIDE + 1
                     tile_row_seen[at // SIDE] = row // SIDE + 1

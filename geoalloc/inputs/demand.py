@@ -54,7 +54,11 @@ def raster_demand(
         reading = read_pixels(raster, runs, placement.areas if density else None, executor)
     _report_oddities(reading.oddities, raster)
     if not reading.batches:
-        _refuse(f"{raster.name} holds no demand inside {market.name}: every pixel there is 0 or nodata.", placement, market)
+        _refuse(
+            f"{raster.name} holds no demand inside {market.name}: every pixel there is 0 or nodata.",
+            placement,
+            market,
+        )
     if raster.says_density and not density:
         warn(
             f"{raster.name} seems to hold densities, but was read as counts for each pixel. "
@@ -70,7 +74,9 @@ def raster_demand(
     if not surface.total > 0:
         _refuse(f"{raster.name} holds no demand inside {market.name}.", placement, market)
     if surface.total < total * (1 - 1e-6):
-        warn(f"A demand of {total - surface.total:,.6g} at the edge of {raster.name}'s map could not be placed.")
+        warn(
+            f"A demand of {total - surface.total:,.6g} at the edge of {raster.name}'s map could not be placed."
+        )
 
     uncovered = 1 - _area_km2(covered, placement, plane) / land.area
     if uncovered > UNCOVERED_WORTH_A_WARNING:

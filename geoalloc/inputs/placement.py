@@ -41,7 +41,9 @@ class Placement:
 
     @property
     def bounds(self) -> tuple[float, ...]:
-        corners = self.to_crs(np.array([[0, 0], [self.width, 0], [0, self.height], [self.width, self.height]]))
+        corners = self.to_crs(
+            np.array([[0, 0], [self.width, 0], [0, self.height], [self.width, self.height]])
+        )
         return (*corners.min(axis=0), *corners.max(axis=0))
 
     def to_crs(self, at: Floats) -> Floats:
@@ -90,7 +92,9 @@ class Placement:
         if np.isfinite(shapely.get_coordinates(moved)).all():
             return moved
         # Part of the market is out of the projection's reach, so first cut it to the raster's surroundings.
-        west, south, east, north = Transformer.from_crs(self.crs, DEGREES, always_xy=True).transform_bounds(*self.bounds)
+        west, south, east, north = Transformer.from_crs(self.crs, DEGREES, always_xy=True).transform_bounds(
+            *self.bounds
+        )
         near = shapely.box(west - 1, south - 1, east + 1 + 360 * (east < west), north + 1)
         near = shapely.union(near, shapely.affinity.translate(near, -360))
         lonlat = shapely.make_valid(reproject(np.array([shape]), crs, DEGREES)[0])
@@ -114,6 +118,8 @@ class Placement:
         with np.errstate(invalid="ignore"):
             radius = EARTH.a / 1000 / np.sqrt(1 - EARTH.es * np.sin(lat) ** 2)
             across = radius * np.cos(lat)
-            space = np.column_stack([across * np.cos(lon), across * np.sin(lon), radius * (1 - EARTH.es) * np.sin(lat)])
+            space = np.column_stack(
+                [across * np.cos(lon), across * np.sin(lon), radius * (1 - EARTH.es) * np.sin(lat)]
+            )
         right, left, down, up = space.reshape(4, -1, 3)
         return np.linalg.norm(np.cross(right - left, down - up), axis=1, keepdims=True) / (2 * step) ** 2

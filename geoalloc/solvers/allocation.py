@@ -37,7 +37,9 @@ def border_nodes(problem: Problem, regions: Regions) -> BorderNodes:
     edge, t, weight = problem.density.along(edges)
     run = edges[:, 2:] - edges[:, :2]
     normals = run[:, ::-1] * [1, -1] / np.maximum(distance(EUCLIDEAN, run), 1e-300)[:, None]
-    return BorderNodes(left[edge], right[edge], edges[edge, :2] + t[:, None] * run[edge], normals[edge], weight)
+    return BorderNodes(
+        left[edge], right[edge], edges[edge, :2] + t[:, None] * run[edge], normals[edge], weight
+    )
 
 
 def allocate_and_locate(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
@@ -59,7 +61,9 @@ def allocate(problem: Problem, sites: Floats, before: Layout | None = None) -> A
     counts[holders] = np.diff(regions.starts)
     assert regions.beyond is not None
     beyond = np.where(regions.beyond < 0, regions.beyond, holders[regions.beyond])
-    return Allocation(Regions(regions.points, np.append(0, np.cumsum(counts)), beyond), marginal + rents, rents)
+    return Allocation(
+        Regions(regions.points, np.append(0, np.cumsum(counts)), beyond), marginal + rents, rents
+    )
 
 
 def pool_holders(problem: Problem, sites: Floats) -> Ints:
@@ -88,7 +92,9 @@ def merit(problem: Problem, layout: Layout) -> float:
         value += problem.capacity_costs(layout.demand).sum() / problem.costs.transport
     if layout.rents is not None and problem.limited:
         holders, capacities = pooled_capacities(problem, layout.sites)
-        value += (layout.rents[holders] * (layout.demand[holders] - np.minimum(capacities, problem.density.total))).sum()
+        value += (
+            layout.rents[holders] * (layout.demand[holders] - np.minimum(capacities, problem.density.total))
+        ).sum()
     return float(value)
 
 
@@ -137,7 +143,9 @@ def _price_step(
 
     left, right, points, _, weight = border_nodes(problem, regions)
     steepness = slope(problem.metric, points - sites[left]) - slope(problem.metric, points - sites[right])
-    flow = weight / np.maximum(distance(EUCLIDEAN, steepness), 1e-12)  # demand that crosses, per unit of price
+    flow = weight / np.maximum(
+        distance(EUCLIDEAN, steepness), 1e-12
+    )  # demand that crosses, per unit of price
     links = sparse.coo_array((flow, (left, right)), shape=(len(sites),) * 2).tocsr()
     links = links + links.T
     response = (sparse.diags_array(links.sum(axis=1) + damping) - links).tocsr()

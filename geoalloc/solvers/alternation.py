@@ -20,7 +20,9 @@ OVERLOAD_ALLOWED = 5e-4
 
 def sla(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
     """Sequential location-allocation (thesis, 9.2.1): nearest regions, best sites, and again."""
-    return _repeat(problem, start, lambda layout: allocate_and_locate(problem, layout.sites, layout), deadline)
+    return _repeat(
+        problem, start, lambda layout: allocate_and_locate(problem, layout.sites, layout), deadline
+    )
 
 
 def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
@@ -65,7 +67,10 @@ def border_gradient(problem: Problem, layout: Layout) -> Floats:
     steepness = ((slopes[0] - slopes[1]) * normals).sum(axis=1)
     push = np.divide(weight * dearer, steepness, out=np.zeros(len(weight)), where=steepness > 1e-6)
     n = len(layout.sites)
-    sums = [np.bincount(left, push * a, n) - np.bincount(right, push * b, n) for a, b in zip(slopes[0].T, slopes[1].T, strict=True)]
+    sums = [
+        np.bincount(left, push * a, n) - np.bincount(right, push * b, n)
+        for a, b in zip(slopes[0].T, slopes[1].T, strict=True)
+    ]
     return np.column_stack(sums)
 
 
@@ -80,7 +85,9 @@ def _descent_direction(problem: Problem, layout: Layout) -> Floats:
     return direction
 
 
-def _repeat(problem: Problem, layout: Layout, step: Callable[[Layout], Layout], deadline: Deadline) -> Outcome:
+def _repeat(
+    problem: Problem, layout: Layout, step: Callable[[Layout], Layout], deadline: Deadline
+) -> Outcome:
     history, converged = [problem.figures(layout)], False
     negligible = problem.negligible_gain
     # Given regions may ignore the capacities, and then the first step may rightly cost more.
@@ -101,3 +108,11 @@ def _repeat(problem: Problem, layout: Layout, step: Callable[[Layout], Layout], 
 def with_best_regions(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
     regions, prices, rents = allocate(problem, sites, before)
     return measure(problem, regions, sites)._replace(prices=prices, rents=rents)
+
+
+def evaluated(problem: Problem, deadline: Deadline) -> Outcome:
+    """The existing facilities alone. Only under economies of scale does that take more than one step."""
+    layout = with_best_regions(problem, problem.existing)
+    if problem.scales:
+        return sla(problem, layout, deadline)
+    return Outcome(layout, [problem.figures(layout)], overload(problem, layout) < OVERLOAD_ALLOWED)

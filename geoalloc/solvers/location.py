@@ -50,7 +50,9 @@ def locate(
     sites, demand, travel = np.array(sites, dtype=float), np.zeros(len(sites)), np.zeros(len(sites))
     unsettled = np.ones(len(sites), bool)
     for _ in range(MAX_LOOKS):
-        lumps = problem.density.lumps(regions.only(unsettled), None if problem.metric == SQUARED else sites, tolerance)
+        lumps = problem.density.lumps(
+            regions.only(unsettled), None if problem.metric == SQUARED else sites, tolerance
+        )
         demand[unsettled] = lumps.masses()[unsettled]
         moved = sites.copy()
         if problem.metric == MANHATTAN:
@@ -83,7 +85,9 @@ def _keep_permitted(
     for i in np.flatnonzero(movable):
         siting, span = sitings[i] if sitings else problem.siting, (lumps.rows, *lumps.starts[i : i + 2])
         if siting.candidates is not None:
-            free = siting.candidates[_free_candidates(siting, new, i, lumps.rows[span[1] : span[2], MASS].sum())]
+            free = siting.candidates[
+                _free_candidates(siting, new, i, lumps.rows[span[1] : span[2], MASS].sum())
+            ]
             nearest = int(distance(EUCLIDEAN, free - old[i]).argmin())
             new[i] = free[best_candidate(*span, free, nearest, problem.metric)]
         elif not siting.permits(new[i]):
@@ -97,9 +101,10 @@ def _free_candidates(siting: Siting, sites: Floats, i: int, load: float) -> Bool
     """The candidates that facility i could move to: not taken, and large enough for its load."""
     assert siting.candidates is not None
     nearest = siting.candidate_at(sites)
+    standing = (siting.candidates[nearest] == sites).all(axis=1)
     free = np.ones(len(siting.candidates), bool) if siting.capacities is None else siting.capacities >= load
-    free[nearest[(siting.candidates[nearest] == sites).all(axis=1)]] = False
-    if not free.any() or (siting.candidates[nearest[i]] == sites[i]).all():
+    free[nearest[standing]] = False
+    if not free.any() or (standing[i] and nearest[i] not in nearest[:i][standing[:i]]):
         free[nearest[i]] = True
     return free
 
@@ -113,7 +118,10 @@ def _medians(problem: Problem, regions: Regions, sites: Floats, whole: Floats, t
     """Balance the demand on either side of each site, in x and in y: secant steps within a bracket."""
     mass, centroid = whole[:, MASS, None], whole[:, X : Y + 1]
     spread = np.sqrt(whole[:, [XX, YY]]) + 1e-12
-    low, high = centroid - 1.01 * spread, centroid + 1.01 * spread  # a median lies within one deviation of the mean
+    low, high = (
+        centroid - 1.01 * spread,
+        centroid + 1.01 * spread,
+    )  # a median lies within one deviation of the mean
     at, slope = np.where(mass > 0, np.clip(sites, low, high), sites), 0.6 / spread
     unsettled = np.broadcast_to(mass > 0, at.shape).copy()
     last_at, last_excess = at, np.full(at.shape, np.inf)

@@ -86,7 +86,9 @@ class Problem:
     @property
     def negligible_gain(self) -> float:
         """A method has converged when a step saves less than this share of the travel."""
-        return max(self.density.tolerance * (3 if self.density.tolerance > 1e-8 else 0.1), 1e-7 * self.limited)
+        return max(
+            self.density.tolerance * (3 if self.density.tolerance > 1e-8 else 0.1), 1e-7 * self.limited
+        )
 
 
 class Layout(NamedTuple):
@@ -106,3 +108,4 @@ class Outcome(NamedTuple):
     layout: Layout
     history: list[tuple[float, float]]  # travel and cost, from the start on
     converged: bool
+    timed_out: bool = False

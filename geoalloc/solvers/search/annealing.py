@@ -61,6 +61,20 @@ def anneal(
         mean, sites, found = settle(cloud, sites, fixed, metric, ground, 2)
         loss = np.bincount(found.owner, cloud[:, MASS] * found.detour, n)
         sites, seen, draws = sites.copy(), sites.copy(), rng.random((moves // sweeps, DRAWS))
-        try_moves(cloud, sites, fixed, metric, ground, found.owner, found.length, loss, draws, sweep_heat * mean / n, seen)
-        best = min(best, Found(*settle(cloud, seen, fixed, metric, ground, 1)[:2]), key=lambda found: found.value)
+        try_moves(
+            cloud,
+            sites,
+            fixed,
+            metric,
+            ground,
+            found.owner,
+            found.length,
+            loss,
+            draws,
+            sweep_heat * mean / n,
+            seen,
+        )
+        best = min(
+            best, Found(*settle(cloud, seen, fixed, metric, ground, 1)[:2]), key=lambda found: found.value
+        )
     return sites, best

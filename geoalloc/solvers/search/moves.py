@@ -55,7 +55,9 @@ def try_moves(
             for rival in range(1, 1 + int(draw[2] * RIVALS)):
                 other = fixed + int(draw[4 + rival] * (n - fixed))
                 lifted = other if loss[other] < loss[lifted] else lifted
-        size = _add_nearest(sites, sites[lifted, 0], sites[lifted, 1], group, size, np.int64(NEIGHBOURS), gaps)
+        size = _add_nearest(
+            sites, sites[lifted, 0], sites[lifted, 1], group, size, np.int64(NEIGHBOURS), gaps
+        )
 
         count, before = np.int64(0), 0.0
         for g in range(size):
@@ -165,7 +167,10 @@ def _serve(work: Floats, count: int, x: float, y: float, sites: Floats, size: in
             owner[k] = name if near < rank[k] else owner[k]
             rank[k] = min(near, rank[k])
     for k in range(count):
-        to_x[k], to_y[k] = px[k] - np.float32(sites[int(owner[k]), 0] - x), py[k] - np.float32(sites[int(owner[k]), 1] - y)
+        to_x[k], to_y[k] = (
+            px[k] - np.float32(sites[int(owner[k]), 0] - x),
+            py[k] - np.float32(sites[int(owner[k]), 1] - y),
+        )
     travel = np.float32(0)
     for k in range(count):
         if metric == MANHATTAN:

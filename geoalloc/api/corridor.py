@@ -1,0 +1,123 @@
+"""Facilities along a road or river, each serving a stretch of the land beside it."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoalloc import checks
+from geoalloc.api.answer import GivenRegions, Run, answer
+from geoalloc.api.demand import Demand
+from geoalloc.api.plan import Plan
+from geoalloc.api.question import Question, pose
+from geoalloc.arrays import Floats, Shapes
+from geoalloc.costs import Costs
+from geoalloc.crs.plane import Plane, plane_for
+from geoalloc.crs.reproject import STEP_KM, km_per_unit, reproject
+from geoalloc.crs.tiling import tile_market
+from geoalloc.density.line import LineDensity
+from geoalloc.errors import recorded_warnings
+from geoalloc.geometry.cells import cells
+from geoalloc.geometry.metrics import EUCLIDEAN
+from geoalloc.geometry.regions import Regions
+from geoalloc.inputs.layers import Layer
+from geoalloc.inputs.polygons import read_line
+from geoalloc.inputs.sources import source_paths
+from geoalloc.progress import stage
+from geoalloc.solvers import line as line_methods
+from geoalloc.solvers.distances import Distances, percentiles_of
+from geoalloc.solvers.problem import Layout, Outcome
+
+BINS = 3000
+
+
+def corridor(
+    raster: Any, line: Any, *, width: float, n: int | None, costs: Costs, metric: str, method: str,
+    line_crs: Any = None, layer: str | None = None, where: str | None = None, **reading: Any,
+) -> Plan:  # fmt: skip
+    """Gather the demand within `width` km at its nearest point of the line. Distances are along the line."""
+    width = checks.positive("width", width)
+    with recorded_warnings() as warnings:
+        route = read_line(line, crs=line_crs, layer=layer, where=where)
+        with stage("", 0.0, 0.5):
+            demand = _demand_beside(raster, route, width, reading)
+        question = replace(pose(demand, costs=costs, metric=metric), sources=source_paths(line))
+        axis = _on_plane(route, demand._plane)
+        with stage("Solving along the line", 0.5, 0.9):
+            edges = np.linspace(0, axis.length, BINS + 1)
+            middles = (edges[1:] + edges[:-1]) / 2
+            gathered = demand._density.lumps(_strips(question, axis, middles), None, 1.0).masses()
+            density = LineDensity.from_bins(edges, gathered)
+            found = line_methods.solve(density, n=n, costs=costs, metric=metric, method=method)
+        with stage("Drawing the regions", 0.9, 1.0):
+            stretches = _stretches(question, axis, middles, found.boundaries)
+            shapes = tile_market(
+                stretches, demand._density.market, demand._plane, demand._market.shape, route.crs
+            )
+            marks = {"from_km": found.boundaries[:-1], "to_km": found.boundaries[1:], "site_km": found.sites}
+            given = GivenRegions(shapes, pd.DataFrame(marks), [None] * len(shapes))
+            layout = Layout(
+                Regions.from_shapes(stretches), _along(axis, found.sites), found.demand, found.travel
+            )
+            history = list(zip(found.travel_history, found.cost_history, strict=True))
+            run = Run(
+                "corridor",
+                method,
+                warnings,
+                {"width": width},
+                cost_curve=[(int(k), c) for k, c in found.cost_curve],
+            )
+            reach = _distances_along(edges, gathered, found.boundaries, found.sites)
+            if metric != "squared":
+                reach = replace(reach, totals=found.travel)
+            return answer(question, Outcome(layout, history, found.converged), run, given, reach)
+
+
+def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
+    line = shapely.segmentize(route.shapes[0], STEP_KM / km_per_unit(route.crs))
+    return shapely.transform(line, lambda xy: plane.points(xy, route.crs))
+
+
+def _demand_beside(raster: Any, route: Layer, width: float, reading: dict[str, Any]) -> Demand:
+    plane = plane_for(route.shapes[0], route.crs, route.name)
+    band = _on_plane(route, plane).buffer(width, quad_segs=32)
+    band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
+    market = gpd.GeoSeries(reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
+    market.attrs["name"] = f"{width:g} km around {route.name}"
+    return Demand.from_raster(raster, market, **reading)
+
+
+def _along(axis: shapely.LineString, marks: Floats) -> Floats:
+    return shapely.get_coordinates(shapely.line_interpolate_point(axis, marks))
+
+
+def _strips(question: Question, axis: shapely.LineString, marks: Floats) -> Regions:
+    """The land nearest to each mark on the line."""
+    points = _along(axis, marks)
+    return cells(points, question.problem.frame(points), EUCLIDEAN)
+
+
+def _stretches(question: Question, axis: shapely.LineString, middles: Floats, boundaries: Floats) -> Shapes:
+    # A mark just to either side of a boundary makes the cut there exact, and square to the line.
+    hair = min(np.diff(boundaries).min(), middles[0]) / 8
+    inner = boundaries[1:-1]
+    clear = np.abs(middles[:, None] - inner).min(axis=1, initial=np.inf) > 2 * hair
+    marks = np.concatenate([middles[clear], inner - hair, inner + hair])
+    strips, stretch = _strips(question, axis, marks).shapes(), np.searchsorted(inner, marks)
+    snap = 2.0 ** np.floor(np.log2(1e-10 * question.problem.size))
+    return np.array([shapely.union_all(strips[stretch == i], grid_size=snap) for i in range(len(inner) + 1)])
+
+
+def _distances_along(edges: Floats, gathered: Floats, boundaries: Floats, sites: Floats) -> Distances:
+    cuts = np.unique(np.concatenate([edges, boundaries, sites]))
+    middles, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
+    mass = np.diff(np.interp(cuts, edges, np.append(0, np.cumsum(gathered))))
+    owner = np.searchsorted(boundaries[1:-1], middles)
+    trips, farthest = np.abs(middles - sites[owner]), np.zeros(len(sites))
+    np.maximum.at(farthest, owner, (trips + half) * (mass > 0))
+    served = mass > 0
+    percentiles = percentiles_of(mass[served], trips[served], np.maximum(half[served], 1e-9 * edges[-1]))
+    return Distances(np.bincount(owner, mass * trips, len(sites)), farthest, np.maximum(percentiles, 0), 0.0)

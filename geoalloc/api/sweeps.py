@@ -1,0 +1,158 @@
+"""Plans for a range of numbers of facilities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geoalloc import checks
+from geoalloc.api.answer import Run, answer
+from geoalloc.api.demand import Demand
+from geoalloc.api.plan import Plan
+from geoalloc.api.planning import SOLVING_SHARE, search_settings, warn_if_unfinished
+from geoalloc.api.question import check_possible, pose
+from geoalloc.costs import Costs
+from geoalloc.errors import OptionError, recorded_warnings
+from geoalloc.progress import Listener, advance, listening, stage
+from geoalloc.solvers.count import plans_for
+from geoalloc.solvers.methods import check_applies
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from geoalloc.outputs.destination import PathLike
+
+COLUMNS = ("travel", "cost", "mean_km", "median_km", "p90_km", "max_km", "within", "converged")
+
+
+class Sweep:
+    """What `sweep` returns: a table with a row for each n, and each plan as ``sweep[n]``."""
+
+    def __init__(self, plans: Mapping[int, Plan]) -> None:
+        self._plans = dict(plans)
+
+    @property
+    def plans(self) -> dict[int, Plan]:
+        """The plans, by their number of new facilities."""
+        return dict(self._plans)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """``n`` against ``travel``, ``cost`` and the distances; ``within`` too, if it was asked for."""
+        rows = [
+            {"n": n} | {name: getattr(plan._record.info, name) for name in COLUMNS}
+            for n, plan in self._plans.items()
+        ]
+        return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+    @property
+    def best(self) -> Plan:
+        """The cheapest plan."""
+        return min(self._plans.values(), key=lambda plan: plan.cost)
+
+    def __getitem__(self, n: int) -> Plan:
+        if n not in self._plans:
+            raise KeyError(
+                f"This sweep has no plan for n = {n!r}, only for {', '.join(map(str, self._plans))}."
+            )
+        return self._plans[n]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._plans)
+
+    def __len__(self) -> int:
+        return len(self._plans)
+
+    def to_csv(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the table."""
+        from geoalloc.outputs.table import write_csv
+
+        return write_csv(self.table, path, overwrite=overwrite, inputs=self.best._sources)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw cost against n, on `ax` if given. Needs matplotlib."""
+        from geoalloc.outputs.plots import plot_cost_curve
+
+        return plot_cost_curve(self.table, ax=ax)
+
+    def _shown(self) -> pd.DataFrame:
+        from geoalloc.outputs.numbers import amount
+
+        table = self.table
+        for name in table.columns[1:-1]:
+            table[name] = [amount(value, table[name].max()) for value in table[name]]
+        return table if not table["converged"].all() else table.drop(columns="converged")
+
+    def __repr__(self) -> str:
+        return self._shown().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        from geoalloc.outputs.display import html_table
+
+        return html_table("Sweep", self._shown())
+
+
+def sweep(
+    demand: Demand,
+    n: Iterable[int],
+    *,
+    costs: Costs | None = None,
+    metric: str = "euclidean",
+    grid_angle: float = 0.0,
+    method: str = "hybrid",
+    existing: Any = None,
+    allowed: Any = None,
+    forbidden: Any = None,
+    candidates: Any = None,
+    capacity: float | str | None = None,
+    within: float | None = None,
+    sites_crs: Any = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    executor: Any = None,
+    progress: Listener | None = None,
+) -> Sweep:
+    """Solve for each number of new facilities in `n`, starting each search from its neighbour's plan.
+
+    The options are those of `solve`; `time_limit` is for the whole sweep. With `existing` facilities,
+    `n` may include 0.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> square = Demand.from_function(lambda x, y: 100 + 10 * x + 5 * y, shapely.box(0, 0, 100, 100))
+    >>> curve = sweep(square, range(4, 8), costs=Costs(fixed=1e7))
+    >>> curve.table["n"].tolist(), curve.best.n, curve[5].n
+    ([4, 5, 6, 7], 6, 5)
+    """
+    settings, options = search_settings(method, seed, effort, time_limit, executor)
+    if not isinstance(n, Iterable) or isinstance(n, str):
+        raise OptionError(f"n must be a range or a list of numbers, such as range(5, 31), not {n!r}.")
+    listed = list(islice(n, checks.MAX_SWEEP + 1))
+    checks.whole_number("The count of numbers in a sweep", len(listed), least=1, most=checks.MAX_SWEEP)
+    numbers = sorted({checks.whole_number("n", each, least=int(existing is None)) for each in listed})
+    with listening(progress):
+        with recorded_warnings() as common:
+            question = pose(
+                demand, metric=metric, grid_angle=grid_angle, costs=costs, existing=existing, allowed=allowed,
+                forbidden=forbidden, candidates=candidates, capacity=capacity, within=within, sites_crs=sites_crs,
+            )  # fmt: skip
+        for each in (numbers[0], numbers[-1]):
+            check_possible(question, each)
+            check_applies(method, question.problem, each)
+        with stage("Searching", 0.0, SOLVING_SHARE):
+            outcomes = plans_for(question.problem, method, numbers, settings)
+        plans = {}
+        with stage("Drawing the regions", SOLVING_SHARE, 1.0):
+            for each, outcome in zip(numbers, outcomes, strict=True):
+                with recorded_warnings() as warnings:
+                    warnings += common
+                    warn_if_unfinished(question, outcome, method)
+                    plans[each] = answer(question, outcome, Run("solve", method, warnings, options, True))
+                advance(len(plans) / len(numbers))
+    return Sweep(plans)

@@ -1,0 +1,81 @@
+"""How far demand is from its facility. Under the squared metric these are plain distances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from geoalloc.arrays import Floats
+from geoalloc.density.lumps import MASS, XX, XY, YY, Lumps, X, Y
+from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance, slope
+from geoalloc.geometry.regions import Regions
+from geoalloc.geometry.shapes import areas_of
+from geoalloc.solvers.problem import Layout, Problem
+
+DISC_CORNERS = 360
+FEW_LUMPS = 20_000
+
+
+@dataclass(frozen=True)
+class Distances:
+    totals: Floats  # demand × distance, for each region
+    farthest: Floats
+    percentiles: Floats  # 0 to 100
+    blur: float  # the relative rise in mean distance for each km² of variance added to the demand
+
+
+def distances(problem: Problem, layout: Layout) -> Distances:
+    density, metric = problem.density, _plain(problem.metric)
+    lumps = density.lumps(layout.regions, layout.sites, density.tolerance)
+    totals = lumps.travel(layout.sites, metric) if problem.metric == SQUARED else layout.travel
+    farthest = density.farthest(layout.regions, layout.sites, 0.0 if metric == MANHATTAN else None)
+    middle, half = _spans(lumps, layout.sites, metric)
+    percentiles = np.clip(percentiles_of(lumps.rows[:, MASS], middle, half), 0, farthest.max())
+    percentiles[-1] = farthest.max()
+    if len(middle) < FEW_LUMPS:  # the curve is rough, and a check against true discs is cheap
+        for k in (50, 90):
+            short = k - 100 * within(problem, layout, percentiles[k]).sum() / layout.demand.sum()
+            percentiles[k] += np.clip(short, -1, 1) * np.median(np.diff(percentiles[k - 3 : k + 4]))
+    blur = (lumps.rows[:, MASS] / (middle + half / 4)).sum() / 4 / totals.sum()
+    return Distances(totals, farthest, np.maximum.accumulate(percentiles), float(blur))
+
+
+def within(problem: Problem, layout: Layout, km: float) -> Floats:
+    """Each region's demand within `km` of its site."""
+    corners = 4 if problem.metric == MANHATTAN else DISC_CORNERS
+    angles = np.linspace(0, 2 * np.pi, corners, endpoint=False)
+    radius = km if problem.metric == MANHATTAN else km * np.sqrt(angles[1] / np.sin(angles[1]))  # equal area
+    discs = shapely.polygons(
+        layout.sites[:, None] + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    )
+    near = Regions.from_shapes(
+        [areas_of(shape) for shape in shapely.intersection(layout.regions.shapes(), discs)]
+    )
+    return np.minimum(
+        problem.density.lumps(near, None, max(problem.density.tolerance, 1e-6)).masses(), layout.demand
+    )
+
+
+def _plain(metric: int) -> int:
+    return EUCLIDEAN if metric == SQUARED else metric
+
+
+def _spans(lumps: Lumps, sites: Floats, metric: int) -> tuple[Floats, Floats]:
+    """Each lump as an even spread of distances: its middle and half its width."""
+    rows = lumps.rows
+    offsets = rows[:, X : Y + 1] - sites[lumps.owners()]
+    ux, uy = slope(metric, offsets).T
+    along = np.maximum(ux * ux * rows[:, XX] + 2 * ux * uy * rows[:, XY] + uy * uy * rows[:, YY], 0)
+    middle = distance(metric, offsets)
+    if metric == EUCLIDEAN:
+        middle = np.sqrt(middle**2 + np.maximum(rows[:, XX] + rows[:, YY] - along, 0))
+    return middle, np.sqrt(3 * along) + 1e-6 * middle.mean()
+
+
+def percentiles_of(mass: Floats, middle: Floats, half: Floats) -> Floats:
+    """The distances within which 0 to 100% of the mass lies, each mass spread over middle ± half."""
+    marks = np.concatenate([middle - half, middle + half])
+    order = np.argsort(marks)
+    rate = np.cumsum(np.concatenate([mass / half, -mass / half])[order])
+    below = np.maximum.accumulate(np.append(0, np.cumsum(rate[:-1] * np.diff(marks[order]))))
+    return np.interp(np.linspace(0, below[-1], 101), below, marks[order])
