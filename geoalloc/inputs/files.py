@@ -12,6 +12,7 @@ from geoalloc.errors import InputError, warn
 RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".nc4", ".asc", ".img", ".bil", ".grd", ".flt", ".rst"}
 VECTOR_SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".kml", ".fgb", ".gml", ".gdb", ".tab", ".gpx"}
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"}
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -87,7 +88,12 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{name} is damaged or cut off: it is not whole {encoding} text.") from error
-    text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    # UTF-8 with a stray byte, from a paste or an appended row, is still UTF-8.
+    mixed = data.decode("utf-8", errors="surrogateescape")
+    if len(re.findall(r"[^\x00-\x7f]", mixed)) > 3 * len(STRAY_BYTE.findall(mixed)):
+        return STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
+    text = data.decode("cp1252", errors="replace")
     # Western words have an accent here and there; another script comes out as a run of them.
     if garbled := re.search(r"[^\x00-\x7f]{3,}|\ufffd", text):
         warn(

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -31,7 +32,7 @@ def is_blank(cell: Any) -> bool:
 
 def tidy(text: str) -> str:
     """Drop the marks with which spreadsheets keep a number as text, and use plain spaces and minus signs."""
-    text = " ".join(text.translate(PLAIN_SIGNS).split()).lstrip("'")
+    text = " ".join(unicodedata.normalize("NFKC", text.translate(PLAIN_SIGNS)).split()).lstrip("'")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

@@ -51,7 +51,7 @@ def read_market(
         default_crs=default_crs,
         planar=planar,
     )
-    areas = _repaired(found, report_blanks=False)
+    areas = _repaired(found)
     shape, added = dissolve(areas.shapes, 1.0 if areas.crs is None else km_per_unit(areas.crs))
     if added > NOTABLE_SHARE:
         warn(f"Slivers between the polygons of {found.name} were closed, which adds {added:.2%} to its area.")
@@ -81,7 +81,7 @@ def read_areas(
         default_crs=default_crs,
         planar=planar,
     )
-    return _repaired(found, report_blanks=True)
+    return _repaired(found)
 
 
 def read_line(
@@ -135,7 +135,7 @@ def _joined(parts: Shapes, name: str) -> shapely.LineString:
     return line.reverse() if same_way.is_empty else line
 
 
-def _repaired(layer: Layer, *, report_blanks: bool) -> Layer:
+def _repaired(layer: Layer) -> Layer:
     shapes = layer.shapes
     parts, owner = single_parts(shapes)
     is_area = shapely.get_dimensions(parts) == 2
@@ -162,10 +162,8 @@ def _repaired(layer: Layer, *, report_blanks: bool) -> Layer:
     several = np.flatnonzero(shapely.get_num_geometries(areas) > 1)
     for i in several[~shapely.is_valid(areas[several])]:  # parts that overlap or share an edge
         areas[i] = union(shapely.get_parts(areas[i]))
-    lost = np.setdiff1d(np.arange(len(shapes)), kept)
-    if not report_blanks:
-        lost = lost[shapely.get_num_coordinates(shapes[lost]) > 0]
-    if len(lost):
+    # GDAL hands over a geometry that it cannot read as a null one, so these are reported too.
+    if len(lost := np.setdiff1d(np.arange(len(shapes)), kept)):
         warn(f"Left out {_features(lost)} of {layer.name}, for having no area.")
     return Layer(layer.name, layer.frame.iloc[kept].reset_index(drop=True).set_geometry(areas, crs=layer.crs))
 

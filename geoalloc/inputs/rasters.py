@@ -222,8 +222,8 @@ def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, place
         raise InputError(
             f"{subject} has no geotransform, so its pixels have no place on the map. In Python, give "
             "transform=. For a file, restore its world file (.tfw), set its corners with gdal_edit "
-            "-a_ullr, or, if it has only control points, run it through gdalwarp. A download that was cut off "
-            "can lose it too."
+            "-a_ullr, or, if it has only control points, run it through gdalwarp. A download that was "
+            "cut off can lose it too."
         )
     if not np.isfinite(tuple(transform)).all() or transform.determinant == 0:
         raise InputError(

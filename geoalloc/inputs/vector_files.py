@@ -1,6 +1,7 @@
 """List and read the layers of a vector file, through GDAL."""
 
 import codecs
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,10 +16,12 @@ import pyogrio.raw
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geoalloc.errors import InputError, OptionError, option
+from geoalloc.errors import InputError, OptionError, option, warn
 from geoalloc.inputs import downloads, files
 
 SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
+RING_NUMBERS = re.compile(rb'"coordinates"\s*:\s*\[\s*\[\s*\[[][\d\s,.eE+-]*')
+FEATURE_GEOMETRY = re.compile(rb'"geometry"\s*:\s*\{\s*"(?:type|coordinates)"')
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class FileLayer:
     source: str | bytes  # what GDAL opens
     name: str
     geometry: str | None  # as declared: "MultiPolygon Z", or "Unknown" for a mixture; None for a table
+    written: int = 0  # the features seen in the text of a GeoJSON file
 
 
 def split_source(source: str) -> tuple[str, str | int | None, str | None]:
@@ -43,6 +47,7 @@ def split_source(source: str) -> tuple[str, str | int | None, str | None]:
 def list_layers(path: str) -> list[FileLayer]:
     name, kind = files.file_name(path), files.suffix(path)
     sources: list[Any] = [path]
+    written = 0
     if path.startswith("/vsi") or Path(path).is_dir():
         pass
     elif kind in (".zip", ".kmz"):
@@ -52,7 +57,8 @@ def list_layers(path: str) -> list[FileLayer]:
     elif kind == ".gz":
         sources = [f"/vsigzip/{path}"]
     elif kind in (".geojson", ".json"):
-        sources = [_as_utf8(path)]
+        source, written = _checked_json(path)
+        sources = [source]
     elif kind == ".shp":
         downloads.check_shapefile(path)
     layers = []
@@ -62,7 +68,9 @@ def list_layers(path: str) -> list[FileLayer]:
             source = f"/vsisubfile/0_0,{source}"
         try:
             with _quiet():
-                layers += [FileLayer(name, source, *row) for row in pyogrio.list_layers(source)]
+                layers += [
+                    FileLayer(name, source, row[0], row[1], written) for row in pyogrio.list_layers(source)
+                ]
         except (DataSourceError, DataLayerError, UnicodeError) as error:
             # An archive may hold metadata as .json beside the data.
             if len(sources) == 1 or files.suffix(source) != ".json":
@@ -82,6 +90,11 @@ def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFram
         if where is None:
             raise _unreadable(layer.file, layer.source, error) from error
         raise bad_filter(layer.file, where, read_features(layer)) from error
+    if where is None and len(shapes) < layer.written:
+        warn(
+            f"Only {len(shapes)} of the {layer.written} geometries in {layer.file} were read. "
+            'Check that each is in an object of "type": "Feature".'
+        )
     table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
     if meta["encoding"].upper() != "UTF-8":
         table = table.rename(columns=_recoded)
@@ -131,11 +144,18 @@ def _recoded(value: Any) -> Any:
     return value
 
 
-def _as_utf8(path: str) -> str | bytes:
-    """The path if GDAL can read the JSON there as it is, else the text in UTF-8."""
-    data = Path(path).read_bytes()
-    text = files.decode(data, files.file_name(path)).encode()
-    return path if text == data.removeprefix(codecs.BOM_UTF8) else text
+def _checked_json(path: str) -> tuple[str | bytes, int]:
+    """Return what GDAL should open (the path, or the text if it is not UTF-8) and the number of features."""
+    name, data = files.file_name(path), Path(path).read_bytes()
+    text = files.decode(data, name).encode()
+    # GDAL would drop the ring, and keep the rest of the feature.
+    for rings in RING_NUMBERS.finditer(text):
+        if rings[0].count(b"[") > rings[0].count(b"]"):
+            line, found = text.count(b"\n", 0, rings.end()) + 1, text[rings.end() : rings.end() + 12]
+            what = f"{found.decode(errors='replace')!r}" if found else "the file is cut off"
+            raise InputError(f"Line {line} of {name} lacks a plain number among its coordinates: {what}.")
+    source = path if text == data.removeprefix(codecs.BOM_UTF8) else text
+    return source, len(FEATURE_GEOMETRY.findall(text))
 
 
 def _unreadable(name: str, source: str | bytes, error: Exception) -> InputError:

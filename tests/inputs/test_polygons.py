@@ -231,8 +231,8 @@ def test_null_geometry_collections_and_strays(tmp_path):
     mixed = shapely.GeometryCollection([MultiPolygon([WHOLE]), LineString([(0, 0), (1, 1)])])
     frame = gpd.GeoDataFrame({"code": [1, 2, 3]}, geometry=[None, mixed, Polygon()], crs=4326)
     path = saved(tmp_path / "a.gpkg", frame)
-    assert read_market(path).shape.equals(WHOLE)
     with pytest.warns(GeoallocWarning, match=r"Left out features 1, 3 of a.gpkg"):
+        assert read_market(path).shape.equals(WHOLE)
         assert read_areas(path, role="districts").frame["code"].tolist() == [2]
     with pytest.warns(GeoallocWarning, match="Left out feature 2 of the market"):
         assert read_market([WHOLE, Point(9, 50)], default_crs=4326).shape.equals(WHOLE)
@@ -268,6 +268,17 @@ def test_a_curve_in_a_geopackage(tmp_path):
             crs="EPSG:4326",
         )
     assert read_market(tmp_path / "a.gpkg").shape.area == pytest.approx(np.pi, rel=1e-3)
+
+
+def test_a_damaged_geojson_loses_no_district_in_silence(tmp_path):
+    path, text = tmp_path / "a.geojson", DISTRICTS.to_json()
+    path.write_text(text.replace('"Feature"', '"feature"', 1))
+    with pytest.warns(GeoallocWarning, match=r"Only 1 of the 2 geometries in a.geojson"):
+        read_market(path)
+    for cell in ("null", "NaN", '"7.0"'):
+        path.write_text(text.replace("7.0", cell, 1))
+        with pytest.raises(InputError, match=f"Line 1 of a.geojson lacks a plain number.*{cell}"):
+            read_market(path)
 
 
 def test_a_ring_left_open(tmp_path):

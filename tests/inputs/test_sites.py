@@ -79,6 +79,11 @@ def test_another_code_page_is_not_garbled_in_silence(read_text):
         assert read_text("name,lon,lat\nМосква,37.6,55.7", "cp1251").xy.tolist() == [[37.6, 55.7]]  # noqa: RUF001
 
 
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "a.csv").write_bytes("name,lon,lat\nМосква,37,55\n".encode() + "Süd,7,50".encode("cp1252"))  # noqa: RUF001
+    assert read(tmp_path / "a.csv").names == ["Москва", "Süd"]
+
+
 def test_west_and_south_are_negative(read_text):
     sites = read_text("lon,lat\n70°30'W,0°30'S\n−70.5,-0°30'\n")
     assert sites.xy.tolist() == [[-70.5, -0.5]] * 2
