@@ -19,11 +19,14 @@ OPEN_SHARE = 0.25
 SPECK_SHARE = 0.15
 OVERLAP_SHARE = 1e-4
 RUN_EDGES = 32
+MANY_SHAPES = 20
 
 
 def union(shapes: Shapes) -> shapely.MultiPolygon:
     """The union of valid polygons."""
-    # Cancelling shared edges is many times quicker than an overlay, and is right if its result is valid.
+    if len(shapes) < MANY_SHAPES:
+        return areas_of(shapely.union_all(shapes))
+    # Among many shapes, cancelling shared edges is quicker than an overlay; a valid result is right.
     with suppress(shapely.errors.GEOSException):
         merged = shapely.coverage_union_all(shapes)
         if np.isclose(merged.area, shapely.area(shapes).sum(), rtol=1e-9, atol=0) and merged.is_valid:

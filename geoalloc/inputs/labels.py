@@ -35,9 +35,9 @@ def usable_crs(value: Any) -> CRS | None:
     return crs if (crs.is_geographic or crs.is_projected) and not undefined else None
 
 
-def could_be_degrees(bounds: Sequence[float], slack: float = 1e-6) -> bool:
+def could_be_degrees(bounds: Sequence[float], slack: float = 1e-6, most_x: float = 360) -> bool:
     west, south, east, north = bounds
-    return max(-west, east) <= 360 + slack and max(-south, north) <= 90 + slack
+    return max(-west, east) <= most_x + slack and max(-south, north) <= 90 + slack
 
 
 def extent(bounds: Sequence[float]) -> str:
@@ -51,7 +51,8 @@ def check_degrees(name: str, crs: CRS, bounds: Sequence[float], way_out: str, sl
         return
     to_degrees = math.degrees(crs.axis_info[0].unit_conversion_factor)
     west, south, east, north = (value * to_degrees for value in bounds)
-    if could_be_degrees((west, south, east, north), slack):
+    # Some global grids start in mid-ocean, and run on past 360.
+    if could_be_degrees((west, south, east, north), slack, most_x=540):
         return
     problem = f"{name} is taken to be in degrees ({crs.name}), but spans {extent(bounds)}."
     if could_be_degrees((south, west, north, east)):

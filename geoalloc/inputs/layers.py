@@ -126,6 +126,8 @@ def named_layer(layers: list[FileLayer], name: str, wanted: str | int) -> FileLa
 def crs_way_out(crs_option: str | None) -> str:
     if crs_option is None:
         return "Assign its true CRS first (Assign Projection in QGIS, ogr2ogr -a_srs, or set_crs in Python)."
+    if crs_option.startswith("--"):  # Python has no such option
+        return f"Give its true CRS with {crs_option} (in Python, with set_crs on a GeoDataFrame)."
     return f"Give its true CRS with {_spelled(crs_option)}."
 
 

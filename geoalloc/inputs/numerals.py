@@ -16,6 +16,7 @@ GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{2,3})*[, ']\d{3}(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
+SIMPLE = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")  # nearly every cell, so it is tried first
 PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 PART = r"(\d+(?:[.,]\d+)?)"
 SECONDS = rf"""(?:(?<=[' ]) ?{PART} ?(?:"|'')?)?"""
@@ -38,8 +39,10 @@ def tidy(text: str) -> str:
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark that the cells show beyond doubt, if they agree on one."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
+        if "." in marks and isinstance(cell, str) and SIMPLE.fullmatch(cell):
+            continue
         if isinstance(cell, str) and not AMBIGUOUS.fullmatch(text := tidy(cell)):
             readable = [mark for mark in ".," if _read(text, mark) is not None]
             marks.update(readable if len(readable) == 1 else [])
@@ -55,6 +58,8 @@ def number(cell: Any, mark: str | None = None) -> float | None:
 
     `mark` settles 1,234 and 1.234. Without it both have three decimals.
     """
+    if mark != "," and isinstance(cell, str) and SIMPLE.fullmatch(cell):
+        return float(cell)
     if is_blank(cell):
         return math.nan
     if isinstance(cell, Real) and not isinstance(cell, bool):

@@ -77,7 +77,7 @@ def read_areas(
         where=where,
         crs=crs,
         # Districts are the market of `locate`; no option gives the CRS of other areas.
-        crs_option="market_crs" if role in ("market", "districts") else None,
+        crs_option="--market-crs" if role == "districts" else None,
         default_crs=default_crs,
         planar=planar,
     )

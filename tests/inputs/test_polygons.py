@@ -216,7 +216,8 @@ def test_clean_districts_dissolve_exactly(seed):
 def test_overlapping_repeated_and_nested_polygons_count_once():
     big = box(0, 0, 2000, 2000)
     for other, area in ((big, 4e6), (box(500, 500, 900, 900), 4e6), (box(1000, 0, 3000, 2000), 6e6)):
-        for shapes in (in_utm(big, other), in_utm(MultiPolygon([big, other]))):
+        many = [box(x, 0, x + 50, 2000) for x in range(0, 2000, 50)]
+        for shapes in (in_utm(big, other), in_utm(*many, other), in_utm(MultiPolygon([big, other]))):
             shape = read_market(shapes).shape
             assert shape.is_valid and shape.area == area
 
