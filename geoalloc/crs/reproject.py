@@ -129,7 +129,7 @@ def _central_meridian(crs: CRS) -> float:
     operation = crs.coordinate_operation
     for parameter in operation.params if operation and crs.is_projected else []:
         if parameter.code in CENTRAL_MERIDIAN_CODES:
-            return float(np.degrees(parameter.value * parameter.unit_conversion_factor))
+            return float(np.degrees(float(parameter.value) * parameter.unit_conversion_factor))
     return 0.0
 
 

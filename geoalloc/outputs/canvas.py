@@ -29,7 +29,7 @@ class Canvas:
         # Small axes get a whole page in miniature.
         self.zoom = min(1.0, width / layout.LEAST_WIDTH, height / (2 * layout.FOOTER))
         self.page = layout.fitted_page(view, width / self.zoom, height / self.zoom)
-        self.text_size = layout.TEXT_SIZE * self.zoom**0.6
+        self.text_size = layout.TEXT_SIZE * self.zoom
         self.legend: list[object] = []
 
     def draw_density(self, shading: Shading, ramp: Sequence[str]) -> None:
@@ -58,7 +58,8 @@ class Canvas:
         washes = [to_rgba(fill, colours.REGION_OPACITY) for fill in fills]
         patches = [PathPatch(_path(area)) for area in self.view.areas]
         self.ax.add_collection(PatchCollection(patches, facecolor=washes, joinstyle="round", **style))
-        self.legend.append(Patch(facecolor=washes[0], label=wording.REGION, **style))
+        if self.page.width >= layout.FULL_WIDTH:
+            self.legend.append(Patch(facecolor=washes[0], label=wording.REGION, **style))
 
     def draw_outline(self) -> None:
         outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.BORDER, linewidth=0.6)
@@ -98,7 +99,7 @@ class Canvas:
         if self.legend:
             ax.legend(
                 handles=self.legend, loc="lower left", bbox_to_anchor=(6 / page.width, 24 / page.height),
-                ncols=len(self.legend), frameon=False, fontsize=layout.TEXT_SIZE * self.zoom,
+                ncols=len(self.legend), frameon=False, fontsize=self.text_size,
                 labelcolor=colours.INK, borderpad=0, borderaxespad=0, handlelength=1.2, handletextpad=0.4,
                 columnspacing=1.2, scatteryoffsets=[0.5],
             )  # fmt: skip

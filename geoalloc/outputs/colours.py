@@ -9,7 +9,7 @@ from geoalloc.arrays import Shapes
 
 REGION_COLOURS = (
     "#8fc1e3", "#f7c873", "#9bd19a", "#f2a29b", "#c3aee0",
-    "#ece985", "#86d6cd", "#f3b8d9", "#cdb293", "#a3aff0",
+    "#ece985", "#86d6cd", "#f3b8d9", "#cdb293",
 )  # fmt: skip
 INK = "#1f2933"
 BORDER = "#56616d"

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # Finer than a still map's, because this one zooms.
 DETAIL = 1 / 50_000
+TOOLTIP_STYLE = "<style>.facts { font-size: 12px; line-height: 1.2 } .facts th { padding-right: 1em }</style>"
 
 
 def explore(record: PlanRecord) -> Map:
@@ -43,7 +44,7 @@ def explore(record: PlanRecord) -> Map:
     web_map = (
         folium.Map(control_scale=True) if on_earth else folium.Map(crs="Simple", tiles=None, minZoom=-20)
     )
-    web_map.get_root().header.add_child(folium.Element("<style>.facts th { padding-right: 1em }</style>"))
+    web_map.get_root().header.add_child(folium.Element(TOOLTIP_STYLE))
     features = [
         {
             "type": "Feature",

@@ -9,16 +9,19 @@ from geopandas import GeoDataFrame
 from geoalloc.arrays import Floats
 from geoalloc.outputs.numbers import exact, one_line, round_below
 from geoalloc.outputs.view import View
+from geoalloc.outputs.wording import given_names
 
 # The strip under the map that holds the legend, the scale bar and the key to the shades.
 FOOTER = 46.0
-LEAST_WIDTH = 430.0
+FULL_WIDTH, LEAST_WIDTH = 430.0, 330.0  # A narrow footer leaves the regions out of its legend.
 KEY_WIDTH = 130.0
 TEXT_SIZE = 8.0
-MOST_NAMED = 30
+MOST_NAMED = 15
 NAME_LENGTH = 24
 # Where a label may stand beside its marker, best first.
-SIDES = ((1, 1), (1, 0), (-1, 1), (-1, 0), (1, -1), (-1, -1), (0, 1), (0, -1))
+SIDES = np.array([(1, 1), (1, 0), (-1, 1), (-1, 0), (1, -1), (-1, -1), (0, 1), (0, -1)])
+# A label this far from other markers and labels cannot be taken for theirs.
+CLEAR = 4.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Page:
 def fitted_page(view: View, width: float, height: float) -> Page:
     """The smallest page that shows `view` as large as one of this size does."""
     drawn = min(width, (height - FOOTER) / view.shape)
-    return Page(view, max(drawn, LEAST_WIDTH), drawn * view.shape + FOOTER)
+    return Page(view, max(drawn, min(width, FULL_WIDTH)), drawn * view.shape + FOOTER)
 
 
 def marker_size(n: int) -> float:
@@ -90,28 +93,26 @@ def place_labels(page: Page, facilities: GeoDataFrame) -> list[Label]:
 
     def place(site: int, text: str) -> None:
         half = np.array([text_width(text, size) / 2, 0.48 * size])
-        for side, level in SIDES:
-            gap = 0.85 * radius if side and level else radius + 1.2
-            offset = (side * gap, level * (gap + (0.7 if side else 1) * float(half[1])))
-            centre = sites[site] + offset + (side * half[0], 0)
-            hits = np.asarray((np.abs(centres - centre) < halves + half).all(axis=1))
-            hits[[site, n + site]] = False
-            on_page = (centre - half >= [0, FOOTER]).all() and (
-                centre + half <= [page.width, page.height]
-            ).all()
-            if on_page and not hits.any():
-                centres[n + site], halves[n + site] = centre, half + np.array([1, 0])
-                labels[site] = Label(site, text, side, offset)
-                return
+        slanted, straight = 0.85 * radius + half * [0, 0.7], radius + 1.2 + half * [0, 1]
+        offsets = SIDES * np.where(SIDES.all(axis=1, keepdims=True), slanted, straight)
+        spots = sites[site] + offsets + SIDES * [half[0], 0]
+        near = (np.abs(centres - sites[site]) < halves + 2 * half + 2 * radius + CLEAR).all(axis=1)
+        others = np.setdiff1d(np.flatnonzero(near), [site, n + site])
+        gaps = (np.abs(centres[others] - spots[:, None]) - halves[others] - half).max(axis=2)
+        room = gaps.min(axis=1, initial=CLEAR)
+        room[((spots - half < [0, FOOTER]) | (spots + half > [page.width, page.height])).any(axis=1)] = -1
+        if room[best := int(room.argmax())] >= 0:
+            centres[n + site], halves[n + site] = spots[best], half + np.array([1, 0])
+            labels[site] = Label(site, text, int(SIDES[best, 0]), tuple(offsets[best]))
 
     order = np.lexsort(
         [-facilities["demand"].to_numpy(float), facilities["existing"].to_numpy(bool)]
     ).tolist()
-    numbers = [str(region) for region in facilities["region_id"]]
+    numbers, names = [str(region) for region in facilities["region_id"]], given_names(facilities)
     for site in order:
         place(site, numbers[site])
-    for site in order if n <= MOST_NAMED else []:
-        if name := one_line(facilities["name"].iloc[site], NAME_LENGTH):
+    for site in order if sum(map(bool, names)) <= MOST_NAMED else []:
+        if name := one_line(names[site], NAME_LENGTH):
             place(site, f"{numbers[site]} {name}")
     return list(labels.values())
 

@@ -7,7 +7,7 @@ MISSING = "-"
 
 
 def amount(value: float, like: float | None = None) -> str:
-    """Three figures or all the whole ones. A column passes its largest as `like`, to line up."""
+    """Three figures or all the whole ones. A column passes a typical value as `like`, to line up."""
     if not math.isfinite(value):
         return MISSING
     size = abs(value if like is None else like)
@@ -63,8 +63,8 @@ def round_ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def compact(value: float) -> str:
-    """A tick's label: 2.5 million, for 2,500,000."""
+    """A tick's label: 2.5 million, for 2,500,000; but every figure where ticks differ only in the last."""
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if size <= abs(value) < 1000 * size:
-            return f"{value / size:.6g} {word}"
-    return f"{value:,.6g}"
+        if size <= abs(value) < 1000 * size and math.isclose(value, float(f"{value:.4g}"), rel_tol=1e-13):
+            return f"{value / size:.4g} {word}"
+    return f"{value:,.14g}"

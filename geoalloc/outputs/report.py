@@ -7,7 +7,7 @@ from pathlib import Path
 from geoalloc.outputs import wording
 from geoalloc.outputs.destination import PathLike, check_destination
 from geoalloc.outputs.display import escape, facts_html, frame_html
-from geoalloc.outputs.numbers import amount, count, exact, km, one_line, percent
+from geoalloc.outputs.numbers import amount, count, exact, km, percent
 from geoalloc.outputs.shading import Picture
 from geoalloc.outputs.staging import publish
 from geoalloc.outputs.svg_charts import cost_chart, distance_chart
@@ -28,11 +28,8 @@ PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
-METRICS = {
-    "euclidean": "Distances are straight lines.",
-    "squared": "Distances are straight lines. Travel counts their squares, so long journeys weigh more.",
-    "manhattan": "Distances run east-west and north-south, as on a grid of streets.",
-}
+STRAIGHT = "Distances are straight lines."
+GRID = "Distances run along the two directions of a grid of streets."
 TASKS = {
     "evaluate": "The sites were given; only their regions and figures were worked out.",
     "locate": "The regions were given; each facility stands at the best site found in its own.",
@@ -56,8 +53,7 @@ def report(record: PlanRecord, picture: Picture | None) -> str:
         body.append(f'<p class="warning">This plan comes with <a href="#warnings">{warnings}</a>.</p>')
     body.append(svg_map(record, picture))
     if (comparison := wording.comparison(info)) is not None:
-        lead = _paragraph("Before is with the existing facilities alone; after is with the new ones too.")
-        body.append(_section("Before and after", lead, frame_html(comparison)))
+        body.append(_section("Before and after", _paragraph(_before(record)), frame_html(comparison)))
     if info.percentiles_km:
         body.append(_section("Demand by distance", _paragraph(_spread(info)), distance_chart(info)))
     body.append(_regions(record))
@@ -79,13 +75,22 @@ def report(record: PlanRecord, picture: Picture | None) -> str:
 
 
 def _lead(info: PlanInfo) -> str:
+    market = f"The market, {name}," if (name := wording.market_name(info)) else "The market"
     lead = (
-        f"The market, {one_line(info.market)}, holds a demand of {amount(info.demand)}. "
+        f"{market} holds a demand of {amount(info.demand)}. "
         f"On average it lies {km(info.mean_km)} from the facility that serves it"
     )
     if info.before_mean_km is None:
         return f"{lead}."
     return f"{lead}, against {km(info.before_mean_km)} with the existing facilities alone."
+
+
+def _before(record: PlanRecord) -> str:
+    words = "Before is with the existing facilities alone; after is with the new ones too."
+    existing = record.facilities[record.facilities["existing"]]
+    if "capacity" in existing and existing["capacity"].sum(skipna=False) < record.info.demand:
+        words += " The existing ones have no room for all the demand, so before ignores their capacities."
+    return words
 
 
 def _spread(info: PlanInfo) -> str:
@@ -129,11 +134,12 @@ def _assumptions(record: PlanRecord) -> list[str]:
         allocation = "Large facilities serve more cheaply, so some demand goes to one that is farther away."
     else:
         allocation = "All demand goes to its nearest facility."
-    assumptions = [
-        f"{METRICS[info.metric]} Roads, water and slopes play no part, so real journeys are longer.",
-        allocation,
-        TASKS.get(info.task, SEARCHED),
-    ]
+    distances = f"{GRID if info.metric == 'manhattan' else STRAIGHT} Roads, water and slopes play no part."
+    if info.task == "corridor":
+        distances = "Distances run along the line, from the point of it that is nearest to the demand."
+    if info.metric == "squared":
+        distances += " Travel counts their squares, so long journeys weigh more."
+    assumptions = [distances, allocation, TASKS.get(info.task, SEARCHED)]
     if info.values in wording.READINGS:
         assumptions.append(
             "Demand is as the raster has it, spread smoothly between the centres of its pixels."

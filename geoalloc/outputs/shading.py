@@ -18,6 +18,7 @@ PIXELS = 900
 # Settlements span orders of magnitude; a density that spans less than this is shaded evenly.
 LOGARITHMIC_FROM = 20
 MOST_RANGE = 1000
+SPECKLED = 0.7
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ def shade(view: View, picture: Picture) -> Shading | None:
     """None if the picture shows no demand."""
     rows, columns = (max(2, round(PIXELS * min(1, ratio))) for ratio in (view.shape, 1 / view.shape))
     density = np.nan_to_num(np.asarray(picture(view.crs, view.bounds, (rows, columns)), dtype=float))
+    # Villages of one pixel would vanish in print, so a picture made of specks is spread out.
+    if np.abs((spread := _spread(density)) - density).sum() > SPECKLED * density.sum():
+        density = spread
     ordered = np.sort(density[density > 0])
     if not len(ordered):
         return None
@@ -41,7 +45,7 @@ def shade(view: View, picture: Picture) -> Shading | None:
     if high < LOGARITHMIC_FROM * low:
         high = 1.25 * high  # An even density is then not black.
         return Shading(
-            np.clip(density / high, 0, 1), [(tick / high, tick) for tick in round_ticks(0, high, 4)]
+            np.clip(density / high, 0, 1), [(tick / high, tick) for tick in round_ticks(0, high, 5)]
         )
     low = max(low, high / MOST_RANGE)
     span = math.log(high / low)
@@ -51,3 +55,11 @@ def shade(view: View, picture: Picture) -> Shading | None:
         ticks = [tick for tick in (0.3 * ticks[0], ticks[0], 3 * ticks[0]) if low <= tick <= high]
     shades = np.log(np.clip(density, low, high) / low) / span
     return Shading(shades, [(math.log(tick / low) / span, tick) for tick in ticks])
+
+
+def _spread(density: Floats) -> Floats:
+    """Blur over about three pixels, keeping the total."""
+    for axis in (0, 1) * 4:
+        padded = np.moveaxis(np.pad(density, 1, mode="edge"), axis, 0)[:, 1:-1]
+        density = np.moveaxis((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4, 0, axis)
+    return density

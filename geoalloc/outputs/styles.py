@@ -5,8 +5,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from geopandas import GeoDataFrame
 
 from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, region_colours
+from geoalloc.outputs.wording import STOCK_NAMES
 
-LABEL = """concat("region_id", ' ' || nullif("name", ''))"""
+# The number, and the name unless it only repeats the number.
+_STOCK = ", ".join(f"""'{word} ' || "region_id\"""" for word in STOCK_NAMES)
+LABEL = f"""concat("region_id", if("name" IN ('', {_STOCK}), '', ' ' || "name"))"""
 
 
 def region_style(regions: GeoDataFrame) -> str:

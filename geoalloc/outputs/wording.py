@@ -12,6 +12,7 @@ Facts = list[tuple[str, str]]
 
 NEW_FACILITY, EXISTING_FACILITY, REGION = "New facility", "Existing facility", "Service region"
 DENSITY = "Demand per km²"
+STOCK_NAMES = ("Facility", "New", "Existing")
 WORD_COLUMNS = ("", "Name", "Status")
 READINGS = {"counts": "read as counts per pixel", "density": "read as a density per square km"}
 LAYER_OPTIONS = {
@@ -20,6 +21,7 @@ LAYER_OPTIONS = {
     "allowed": "Allowed",
     "forbidden": "Forbidden",
     "start": "Start",
+    "districts": "Districts",
 }
 
 
@@ -31,13 +33,19 @@ def title(info: PlanInfo) -> str:
     return count(info.n, f"{kind}facility", f"{kind}facilities")
 
 
+def market_name(info: PlanInfo) -> str:
+    """Nothing for a market that was not read from a file, and so has no name."""
+    return "" if info.market == "the market" else one_line(info.market)
+
+
 def input_facts(info: PlanInfo) -> Facts:
     """What was read, as what, and how much of it the plan serves."""
     if info.values in READINGS:
         facts = [("Raster", f"{one_line(info.raster)}, {READINGS[info.values]}")]
     else:
         facts = [("Density", "a function of x and y, in km")]
-    facts.append(("Market", one_line(info.market)))
+    if name := market_name(info):
+        facts.append(("Market", name))
     facts += [
         (label, one_line(info.options[name]))
         for name, label in LAYER_OPTIONS.items()
@@ -48,7 +56,9 @@ def input_facts(info: PlanInfo) -> Facts:
         left_out = (
             f"{amount(info.edge_demand_outside)} more ({percent(info.edge_demand_outside / info.demand)})"
         )
-        facts.append(("Left out", f"{left_out}, in the parts of edge pixels outside the market"))
+        # A coastal pixel's density is often that of its land alone, and then the sea holds nobody.
+        where = "if edge pixels are as dense" if info.values == "density" else "in the parts of edge pixels"
+        facts.append(("Left out", f"{left_out}, {where} outside the market"))
     if info.share_without_raster > 1e-9:
         facts.append(("No raster", f"{percent(info.share_without_raster)} of the market's area"))
     return facts
@@ -134,6 +144,14 @@ def comparison(info: PlanInfo) -> pd.DataFrame | None:
     return pd.DataFrame(rows, columns=["", "Before", "After", "Change"])
 
 
+def given_names(facilities: pd.DataFrame) -> list[str]:
+    """Each facility's name, or nothing where it only repeats the number, as "Facility 3" does."""
+    return [
+        "" if (line := one_line(name)) in [f"{word} {region}" for word in STOCK_NAMES] else line
+        for name, region in zip(facilities["name"], facilities["region_id"], strict=True)
+    ]
+
+
 def region_table(record: PlanRecord) -> pd.DataFrame:
     """A row of text for each facility, indexed by ``region_id``. Empty columns are left out."""
     info = record.info
@@ -141,12 +159,11 @@ def region_table(record: PlanRecord) -> pd.DataFrame:
     regions = record.regions.set_index("region_id").reindex(sites.index)
 
     def amounts(column: pd.Series) -> list[str]:
-        return [
-            amount(value, like=column.abs().median() or column.abs().max()) for value in column.astype(float)
-        ]
+        typical = column.abs().median() or column.abs().max()
+        return [amount(value, like=typical) for value in column.astype(float)]
 
     table = {"Region": [str(region) for region in sites.index]}
-    if any(names := [one_line(name) for name in sites["name"]]):
+    if any(names := given_names(record.facilities)):
         table["Name"] = names
     if 0 < info.n_existing < info.n:
         table["Status"] = ["existing" if existing else "new" for existing in sites["existing"]]

@@ -1,5 +1,7 @@
 import pytest
 
+collect_ignore = ["qgis_probe.py"]  # Only QGIS's own Python can import it.
+
 
 @pytest.fixture
 def pyplot():

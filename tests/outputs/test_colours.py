@@ -29,4 +29,6 @@ def test_neighbours_differ_across_slivers():
 
 
 def test_few_regions_each_have_their_own_colour():
-    assert set(region_colours(make_record(10).regions.geometry.to_numpy())) == set(REGION_COLOURS)
+    assert set(region_colours(make_record(len(REGION_COLOURS)).regions.geometry.to_numpy())) == set(
+        REGION_COLOURS
+    )

@@ -63,7 +63,7 @@ def test_ogrinfo_reads_every_feature_without_a_warning(kind, suffix, tmp_path):
 )
 def test_qgis_draws_the_default_styles(name, layers, tmp_path):
     need_system_module("qgis.core", tmp_path)
-    record = make_record(8, existing=4, names=AWKWARD_NAMES)
+    record = make_record(8, existing=4, names=[*AWKWARD_NAMES, "New 5", ""])
     Plan(record).to_file(tmp_path / name)
     probe = Path(__file__).with_name("qgis_probe.py")
     done = run(

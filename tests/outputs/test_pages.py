@@ -51,6 +51,27 @@ def test_the_report_has_the_sections_that_apply():
     ]  # fmt: skip
 
 
+def test_the_report_says_when_before_ignores_capacities():
+    record = make_full_record()  # One existing facility has no limit.
+    assert "ignores their capacities" not in report(record, None)
+    record.facilities["capacity"] = 6e4
+    assert "ignores their capacities" in report(record, None)
+
+
+@pytest.mark.parametrize(
+    ("info", "words"),
+    [
+        ({}, "Distances are straight lines"),
+        ({"metric": "manhattan"}, "grid of streets"),
+        ({"metric": "squared", "task": "corridor"}, "nearest to the demand. Travel counts their squares"),
+        ({"task": "locate"}, "even where another is nearer"),
+        ({"market": "the market"}, "The market holds"),
+    ],
+)
+def test_the_reports_words_fit_the_plan(info, words):
+    assert words in report(make_record(2, **info), None)
+
+
 def test_the_report_fetches_nothing():
     markup = report(make_full_record(), town)
     links = [value for _, tag in Page(markup).tags for name, value in tag.items() if name in ("href", "src")]

@@ -119,6 +119,14 @@ def test_each_tick_of_the_key_has_the_shade_of_its_density(low, high):
         ).all()
 
 
+def test_a_lone_pixel_is_spread_enough_to_be_seen():
+    def village(crs, bounds, shape):
+        return np.pad([[1e4]], [(100, shape[0] - 101), (300, shape[1] - 301)])
+
+    dark = np.argwhere(shade(make_view(gpd.GeoSeries([shapely.box(0, 0, 1, 1)])), village).shades > 0.5)
+    assert len(dark) > 9 and dark.mean(axis=0).tolist() == [100, 300]
+
+
 def test_a_picture_without_demand_is_left_out():
     assert not plot_plan(make_record(), lambda crs, bounds, shape: np.zeros(shape)).images
 

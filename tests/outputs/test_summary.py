@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from geoalloc.outputs.numbers import amount, percent, round_below, round_ticks
+from geoalloc.outputs.numbers import amount, compact, percent, round_below, round_ticks
 from geoalloc.outputs.summary import summary
 from tests.outputs.made_up import make_full_record, make_record
 
@@ -72,4 +72,9 @@ def test_numbers_are_spelled_for_people():
         "100.0%",
     ]
     assert [round_below(value) for value in (1, 19, 0.05, 999.9999999999999)] == [1, 10, 0.05, 500]
+    assert [compact(tick) for tick in (2.5e6, 129_952_200, 0.1 + 0.2)] == [
+        "2.5 million",
+        "129,952,200",
+        "0.3",
+    ]
     assert round_ticks(0.05, 0.95, 5) == [0.2, 0.4, 0.6, 0.8]
