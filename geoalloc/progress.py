@@ -52,7 +52,8 @@ def stage(label: str, start: float, end: float) -> Iterator[None]:
     try:
         advance(0.0)
         yield
-        advance(1.0)
+        if span.reached[0] < span.start + end * width:
+            advance(1.0)
     finally:
         _span.reset(token)
 
@@ -61,6 +62,11 @@ def advance(fraction: float) -> None:
     if span := _span.get():
         span.reached[0] = max(span.reached[0], span.start + min(fraction, 1.0) * (span.end - span.start))
         span.listener(span.label, span.reached[0])
+
+
+def converging(gain: float, negligible: float) -> None:
+    """Advance by how far an iteration's relative gain has fallen, from 1% towards `negligible`."""
+    advance(math.log(min(max(gain, negligible), 0.01) / 0.01) / math.log(negligible / 0.01))
 
 
 def compiling() -> None:

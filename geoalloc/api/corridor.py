@@ -21,6 +21,7 @@ from geoalloc.crs.tiling import tile_market
 from geoalloc.density.line import LineDensity
 from geoalloc.errors import recorded_warnings
 from geoalloc.geometry.cells import cells
+from geoalloc.geometry.faces import snapping_grid
 from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.inputs.layers import Layer
@@ -85,9 +86,8 @@ def _demand_beside(raster: Any, route: Layer, width: float, reading: dict[str, A
     plane = plane_for(route.shapes[0], route.crs, route.name)
     band = _on_plane(route, plane).buffer(width, quad_segs=32)
     band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
-    market = gpd.GeoSeries(reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
-    market.attrs["name"] = f"{width:g} km around {route.name}"
-    return Demand.from_raster(raster, market, **reading)
+    market = gpd.GeoDataFrame(geometry=reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
+    return Demand.from_raster(raster, Layer(f"{width:g} km around {route.name}", market), **reading)
 
 
 def _along(axis: shapely.LineString, marks: Floats) -> Floats:
@@ -107,7 +107,7 @@ def _stretches(question: Question, axis: shapely.LineString, middles: Floats, bo
     clear = np.abs(middles[:, None] - inner).min(axis=1, initial=np.inf) > 2 * hair
     marks = np.concatenate([middles[clear], inner - hair, inner + hair])
     strips, stretch = _strips(question, axis, marks).shapes(), np.searchsorted(inner, marks)
-    snap = 2.0 ** np.floor(np.log2(1e-10 * question.problem.size))
+    snap = snapping_grid(question.problem.size)
     return np.array([shapely.union_all(strips[stretch == i], grid_size=snap) for i in range(len(inner) + 1)])
 
 

@@ -8,8 +8,8 @@ import shapely
 from geoalloc.api.answer import GivenRegions
 from geoalloc.api.demand import Demand
 from geoalloc.crs.reproject import reproject
-from geoalloc.crs.tiling import faces_within, joined
 from geoalloc.errors import InputError, warn
+from geoalloc.geometry.faces import faces_within, joined
 from geoalloc.inputs.polygons import read_areas
 
 # Gaps and overlaps below this share of the market are taken for careless digitising.

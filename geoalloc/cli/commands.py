@@ -89,7 +89,7 @@ def locate(raster: str, districts: str, **given: Any) -> None:
 
         layer, where, crs = (job.reading[name] for name in ("layer", "where", "market_crs"))
         chosen = read_areas(districts, role="districts", layer=layer, where=where, crs=crs)
-        return _ask(job, "locate", raster, districts, chosen.frame)
+        return _ask(job, "locate", raster, districts, chosen)
 
     job.make_plan(work)
 

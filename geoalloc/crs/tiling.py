@@ -8,21 +8,21 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geoalloc.arrays import Ints, Shapes
+from geoalloc.arrays import Shapes
 from geoalloc.crs.plane import DEGREES, Plane
 from geoalloc.crs.reproject import STEP_KM, km_per_unit, reproject
-from geoalloc.geometry.shapes import areas_of
-
-# Neighbouring cells agree on a corner only to rounding; snapping to this share of the size joins them.
-SNAP = 2.0**-34
+from geoalloc.geometry.faces import faces_within, joined, snapping_grid
+from geoalloc.geometry.shapes import areas_of, extent
 
 
 def tile_market(
     cells: Shapes, land: shapely.Geometry, plane: Plane, market: shapely.Geometry, crs: CRS | None
 ) -> Shapes:
     """Clip `cells` to the market. They and `land` are on the plane; `market` and the result are in `crs`."""
-    size = 2.0 ** np.ceil(np.log2(np.ptp(np.reshape(land.bounds, (2, 2)), axis=0).max()))
-    borders = shapely.union_all(shapely.boundary(cells[~shapely.is_empty(cells)]), grid_size=SNAP * size)
+    size = extent(land)
+    borders = shapely.union_all(
+        shapely.boundary(cells[~shapely.is_empty(cells)]), grid_size=snapping_grid(size)
+    )
     # Far from the market, its CRS may not reach.
     lines = shapely.get_parts(shapely.intersection(borders, land.convex_hull.buffer(size / 500, quad_segs=1)))
     lines = lines[shapely.length(lines) > 0]
@@ -44,26 +44,6 @@ def tile_market(
     faces, inner_points = faces_within(market, moved)
     points = shapely.transform(inner_points, lambda xy: plane.points(xy, crs))
     return joined(faces, shapely.STRtree(cells).nearest(points), len(cells))
-
-
-def faces_within(market: shapely.Geometry, lines: Shapes) -> tuple[Shapes, Shapes]:
-    """The pieces into which `lines` cut `market`, and a point inside each."""
-    noded = shapely.union_all(np.append(lines, market.boundary))
-    faces = shapely.get_parts(shapely.polygonize([noded]))
-    points = shapely.point_on_surface(faces)
-    shapely.prepare(market)
-    inside = shapely.contains(market, points)
-    return faces[inside], points[inside]
-
-
-def joined(faces: Shapes, labels: Ints, count: int) -> Shapes:
-    """One MultiPolygon for each label, empty if it has no face."""
-    order = np.argsort(labels, kind="stable")
-    regions = np.full(count, shapely.MultiPolygon(), dtype=object)
-    shapely.multipolygons(faces[order], indices=labels[order], out=regions)
-    for i in np.flatnonzero(~shapely.is_valid(regions)):  # faces side by side
-        regions[i] = areas_of(shapely.union_all(faces[labels == i]))
-    return regions
 
 
 def _on_every_turn(lines: Shapes, bounds: tuple[float, ...]) -> Shapes:

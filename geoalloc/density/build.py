@@ -17,7 +17,7 @@ from geoalloc.density.lumps import MASS, XY, X, Y, merge_runs
 from geoalloc.density.squares import add_square, add_whole, corners_at, store_lump
 from geoalloc.density.tree import SIDE, WHOLE, Tree, cell_area, cut
 from geoalloc.geometry.regions import Regions
-from geoalloc.geometry.shapes import count_up, z_order
+from geoalloc.geometry.shapes import count_up, extent, z_order
 from geoalloc.tasks import in_slices
 
 MAX_TILE_GRID = 64_000_000
@@ -56,7 +56,7 @@ def build_tree(batches: Sequence[Pixels], grid: Grid, market: shapely.Geometry) 
     index[places[:, 1], places[:, 0]] = np.arange(len(places))
 
     tile_km = grid.pixel_km * SIDE / split
-    step = max(1, int(min(LONGEST_CELL_KM, _extent(market) / 100) / tile_km))
+    step = max(1, int(min(LONGEST_CELL_KM, extent(market) / 100) / tile_km))
     frames = _frames(lambda tiles: grid.to_plane((tiles + first) * SIDE / split + 0.5), places, step)
     tree, levels = _empty_tree(frames, keys)
     tree = _with_land(tree, market)
@@ -74,12 +74,8 @@ def build_tree(batches: Sequence[Pixels], grid: Grid, market: shapely.Geometry) 
     return tree
 
 
-def _extent(market: shapely.Geometry) -> float:
-    return float(np.ptp(np.reshape(market.bounds, (2, 2)), axis=0).max())
-
-
 def _cells_per_pixel(grid: Grid, market: shapely.Geometry, pixels: int) -> int:
-    wanted = grid.pixel_km / min(LONGEST_CELL_KM, _extent(market) / CELLS_ACROSS_MARKET)
+    wanted = grid.pixel_km / min(LONGEST_CELL_KM, extent(market) / CELLS_ACROSS_MARKET)
     window = np.prod(grid.bounds[2:] - grid.bounds[:2])
     split = 1
     while split < wanted and min(window, pixels) * split**2 < 2e6 and window * split**2 < MAX_TILE_GRID:

@@ -34,7 +34,7 @@ class Regions:
 
     @classmethod
     def from_shapes(cls, shapes: Shapes | Sequence[shapely.Geometry]) -> "Regions":
-        return cls.from_rings([_bridged(shape) for shape in shapes])
+        return cls.from_rings([bridged(*ring_arrays(shape)[:2]) for shape in shapes])
 
     def ring(self, i: int) -> Floats:
         return self.points[self.starts[i] : self.starts[i + 1]]
@@ -86,9 +86,8 @@ def box_ring(bounds: Floats | Sequence[float]) -> Floats:
     return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], dtype=float)
 
 
-def _bridged(shape: shapely.Geometry) -> Floats:
-    """Go round each ring in turn, then return over their first points."""
-    points, starts, _ = ring_arrays(shape)
+def bridged(points: Floats, starts: Ints) -> Floats:
+    """Make one ring of several: go round each in turn, then return over their first points."""
     if len(starts) <= 2:
         return points
     firsts = points[starts[:-1]]

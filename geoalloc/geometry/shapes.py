@@ -14,6 +14,12 @@ def areas_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
     return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
 
 
+def extent(shape: shapely.Geometry) -> float:
+    """The longer side of a shape's bounding box."""
+    x0, y0, x1, y1 = shape.bounds
+    return float(max(x1 - x0, y1 - y0))
+
+
 def ring_arrays(shapes: Shapes | shapely.Geometry) -> tuple[Floats, Ints, Ints]:
     """Return the points of all rings, not closed; where each ring starts; and whose ring it is.
 
@@ -27,12 +33,16 @@ def ring_arrays(shapes: Shapes | shapely.Geometry) -> tuple[Floats, Ints, Ints]:
     return points, starts, part_owner[ring_part].astype(np.int64)
 
 
+def following(starts: Ints) -> Ints:
+    """For rings laid end to end, the index of the point after each."""
+    after, filled = np.arange(1, starts[-1] + 1), starts[1:] > starts[:-1]
+    after[starts[1:][filled] - 1] = starts[:-1][filled]
+    return after
+
+
 def ring_edges(points: Floats, starts: Ints) -> Floats:
     """Return x0, y0, x1, y1 of the edge that leaves each point."""
-    following = np.arange(1, len(points) + 1)
-    filled = starts[1:] > starts[:-1]
-    following[starts[1:][filled] - 1] = starts[:-1][filled]
-    return np.hstack([points, points[following]])
+    return np.hstack([points, points[following(starts)]])
 
 
 def outline(shape: shapely.Geometry) -> Floats:

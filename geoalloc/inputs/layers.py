@@ -58,7 +58,9 @@ def read_layer(
     if where is not None and not isinstance(where, str):
         raise OptionError(f"where must be an SQL condition as text, not {where!r}.")
     where = where if where and where.strip() else None
-    if files.is_path(source):
+    if isinstance(source, Layer):
+        name, frame = source.name, source.frame
+    elif files.is_path(source):
         name, frame = _read_file(os.fsdecode(source), role, kind, layer, where)
     else:
         if layer is not None:

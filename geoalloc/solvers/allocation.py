@@ -6,8 +6,9 @@ import numpy as np
 
 from geoalloc.arrays import Floats, Ints
 from geoalloc.geometry.cells import cells
-from geoalloc.geometry.metrics import EUCLIDEAN, distance, slope
+from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.geometry.regions import Regions
+from geoalloc.solvers.borders import Borders
 from geoalloc.solvers.location import locate
 from geoalloc.solvers.problem import Layout, Problem
 
@@ -22,24 +23,9 @@ class Allocation(NamedTuple):
     rents: Floats | None = None
 
 
-class BorderNodes(NamedTuple):
-    """Quadrature nodes along the borders between regions."""
-
-    left: Ints
-    right: Ints
-    points: Floats
-    normals: Floats  # of unit length, from left to right
-    weight: Floats
-
-
-def border_nodes(problem: Problem, regions: Regions) -> BorderNodes:
+def borders_of(problem: Problem, regions: Regions, sites: Floats) -> Borders:
     edges, left, right = regions.borders()
-    edge, t, weight = problem.density.along(edges)
-    run = edges[:, 2:] - edges[:, :2]
-    normals = run[:, ::-1] * [1, -1] / np.maximum(distance(EUCLIDEAN, run), 1e-300)[:, None]
-    return BorderNodes(
-        left[edge], right[edge], edges[edge, :2] + t[:, None] * run[edge], normals[edge], weight
-    )
+    return Borders.of(edges, left, right, problem.density.along(edges), sites, problem.metric)
 
 
 def allocate_and_locate(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
@@ -141,12 +127,9 @@ def _price_step(
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    left, right, points, _, weight = border_nodes(problem, regions)
-    steepness = slope(problem.metric, points - sites[left]) - slope(problem.metric, points - sites[right])
-    flow = weight / np.maximum(
-        distance(EUCLIDEAN, steepness), 1e-12
-    )  # demand that crosses, per unit of price
-    links = sparse.coo_array((flow, (left, right)), shape=(len(sites),) * 2).tocsr()
+    borders = borders_of(problem, regions, sites)
+    flow = borders.weight / np.maximum(borders.steepness(), 1e-12)  # demand that crosses, per unit of price
+    links = sparse.coo_array((flow, (borders.left, borders.right)), shape=(len(sites),) * 2).tocsr()
     links = links + links.T
     response = (sparse.diags_array(links.sum(axis=1) + damping) - links).tocsr()
     # With this sign pattern the set of charging facilities only grows, so the loop ends.

@@ -7,13 +7,14 @@ import numpy as np
 
 from geoalloc import progress
 from geoalloc.arrays import Floats
-from geoalloc.geometry.metrics import SQUARED, distance, slope
+from geoalloc.geometry.metrics import SQUARED
 from geoalloc.progress import Deadline
-from geoalloc.solvers.allocation import allocate, allocate_and_locate, border_nodes, merit, overload
+from geoalloc.solvers.allocation import allocate, allocate_and_locate, borders_of, merit, overload
+from geoalloc.solvers.borders import sum_by
 from geoalloc.solvers.location import measure
 from geoalloc.solvers.problem import Layout, Outcome, Problem
 
-MAX_STEPS = 3000
+MAX_STEPS = 10_000
 LONGEST_STRIDE = 256.0
 OVERLOAD_ALLOWED = 5e-4
 
@@ -57,21 +58,16 @@ def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
 
 def border_gradient(problem: Problem, layout: Layout) -> Floats:
     """The change in cost as each site moves and carries its borders along, as it would a bisector."""
-    left, right, points, normals, weight = border_nodes(problem, layout.regions)
-    offsets = points - layout.sites[left], points - layout.sites[right]
-    dearer = distance(problem.metric, offsets[0]) - distance(problem.metric, offsets[1])
+    borders, n = borders_of(problem, layout.regions, layout.sites), len(layout.sites)
+    dearer = borders.dearer
     if layout.prices is not None:
-        dearer += layout.prices[left] - layout.prices[right]
-    slopes = slope(problem.metric, offsets[0]), slope(problem.metric, offsets[1])
+        dearer = dearer + layout.prices[borders.left] - layout.prices[borders.right]
     # How fast the difference in distance grows across the border; a flat one does not follow the sites.
-    steepness = ((slopes[0] - slopes[1]) * normals).sum(axis=1)
-    push = np.divide(weight * dearer, steepness, out=np.zeros(len(weight)), where=steepness > 1e-6)
-    n = len(layout.sites)
-    sums = [
-        np.bincount(left, push * a, n) - np.bincount(right, push * b, n)
-        for a, b in zip(slopes[0].T, slopes[1].T, strict=True)
-    ]
-    return np.column_stack(sums)
+    growth = ((borders.left_slope - borders.right_slope) * borders.normals).sum(axis=1)
+    push = np.divide(borders.weight * dearer, growth, out=np.zeros(len(growth)), where=growth > 1e-6)[:, None]
+    return sum_by(borders.left, push * borders.left_slope, n) - sum_by(
+        borders.right, push * borders.right_slope, n
+    )
 
 
 def _descent_direction(problem: Problem, layout: Layout) -> Floats:
@@ -99,7 +95,7 @@ def _repeat(
             layout, value = trial, new_value
             history.append(problem.figures(layout))
         converged = gain <= negligible
-        progress.advance(math.log(min(max(gain, negligible), 1e-2) / 1e-2) / math.log(negligible / 1e-2))
+        progress.converging(gain, negligible)
     layout = with_best_regions(problem, layout.sites, layout)
     history.append(problem.figures(layout))
     return Outcome(layout, history, converged and overload(problem, layout) < OVERLOAD_ALLOWED)

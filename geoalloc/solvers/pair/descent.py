@@ -1,0 +1,121 @@
+"""Steepest descent (thesis, 4.4.2 and 7.3.4) and modified Newton (4.4.3) on the border of two regions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geoalloc import progress
+from geoalloc.arrays import Floats
+from geoalloc.density.lumps import pull
+from geoalloc.geometry.metrics import MANHATTAN
+from geoalloc.progress import Deadline
+from geoalloc.solvers.armijo import armijo
+from geoalloc.solvers.pair.boundary import Split, bisector, first_split
+from geoalloc.solvers.problem import Layout, Outcome, Problem
+
+MAX_STEPS = 3000
+QUIET_STEPS = 3
+DIFFERENCE = 1e-4  # of the market's size
+
+
+def descent(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
+    """Rotate and translate the border, or shift its three segments, straight down the gradient."""
+
+    def downhill(split: Split, gradient: Floats) -> Floats:
+        borders = split.borders(problem)
+        return -gradient / max((borders.weight * borders.steepness()).sum(), 1e-300)  # as a length
+
+    return _descend(problem, start, deadline, downhill)
+
+
+def newton(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
+    """Newton's steps, with the Hessian shifted until it is positive definite, so that saddles repel."""
+
+    def newton_step(split: Split, gradient: Floats) -> Floats:
+        return -np.linalg.solve(positive_definite(hessian(problem, split)), gradient)
+
+    return _descend(problem, start, deadline, newton_step)
+
+
+def hessian(problem: Problem, split: Split) -> Floats:
+    """The second derivative of travel: that with the sites held still, less what they win back by moving."""
+    # The density's own slope is not known, so this part differences the edge integral.
+    steps = DIFFERENCE * problem.size * np.eye(len(split.parameters))
+    columns = [
+        split.gradient(problem, split.parameters + h) - split.gradient(problem, split.parameters - h)
+        for h in steps
+    ]
+    total = np.array(columns) / (2 * steps[0, 0])
+    borders, sites = split.borders(problem), split.layout.sites
+    lumps = problem.density.lumps(split.layout.regions, sites, problem.density.tolerance)
+    for i, slopes in enumerate((-borders.left_slope, borders.right_slope)):
+        travel, gx, gy, xx, xy, yy = pull(
+            lumps.rows, lumps.starts[i], lumps.starts[i + 1], *sites[i], problem.metric
+        )
+        held = (
+            i < problem.fixed
+            or problem.siting.candidates is not None
+            or gx * gx + gy * gy > 1e-5 * travel * (xx + yy)
+        )
+        if not held and xx * yy > xy * xy:
+            coupling = np.array([split.in_parameters(borders.on_ends(column)) for column in slopes.T])
+            total -= coupling.T @ np.linalg.solve([[xx, xy], [xy, yy]], coupling)
+    return (total + total.T) / 2
+
+
+def positive_definite(matrix: Floats) -> Floats:
+    shift, least = 0.0, 1e-3 * np.abs(matrix).max() + 1e-100
+    while np.linalg.eigvalsh(matrix)[0] + shift < least:
+        shift = max(2 * shift, least)
+    return matrix + shift * np.eye(len(matrix))
+
+
+def _descend(
+    problem: Problem, start: Layout, deadline: Deadline, direction_of: Callable[[Split, Floats], Floats]
+) -> Outcome:
+    split = first_split(problem, start)
+    history, negligible, quiet = [problem.figures(split.layout)], problem.negligible_gain, 0
+    while quiet < QUIET_STEPS and len(history) <= MAX_STEPS and not deadline.passed():
+        gradient = split.gradient(problem)
+        after = _line_search(problem, split, direction_of(split, gradient), gradient)
+        quiet = (
+            QUIET_STEPS
+            if after is split
+            else quiet + 1
+            if after.travel > split.travel * (1 - negligible)
+            else 0
+        )
+        if quiet == QUIET_STEPS and _is_stuck(problem, after):
+            redrawn = bisector(problem, after.layout.sites)
+            if redrawn.travel < after.travel * (1 - 10 * negligible):
+                after, quiet = redrawn, 0
+        if after is not split:
+            progress.converging(1 - after.travel / split.travel, negligible)
+            history.append(problem.figures(after.layout))
+        split = after
+    return Outcome(split.layout, history, quiet == QUIET_STEPS)
+
+
+def _is_stuck(problem: Problem, split: Split) -> bool:
+    """Whether no gradient can lead on: the border meets no demand, or a Manhattan one has the wrong shape."""
+    if not split.borders(problem).weight.any():
+        return True
+    if problem.metric != MANHATTAN:
+        return False
+    ends, gap = (
+        np.diff(split.family.path(split.parameters)[:2], axis=0)[0],
+        np.diff(split.layout.sites, axis=0)[0],
+    )
+    return bool(np.abs(ends).argmax() == np.abs(gap).argmax())
+
+
+def _line_search(problem: Problem, split: Split, direction: Floats, gradient: Floats) -> Split:
+    def attempt(length: float, bar: float) -> Split | None:
+        trial = Split.at(problem, split.family, split.parameters + length * direction, split.layout.sites)
+        return trial if trial.travel <= bar and (trial.serves_both or not split.serves_both) else None
+
+    slope = float(gradient @ direction)
+    if not slope < -1e-3 * problem.negligible_gain * split.travel:
+        return split
+    step = armijo(attempt, split.travel, slope, 1.0, problem.size / 10 / float(np.abs(direction).max()))
+    return split if step is None else step[1]

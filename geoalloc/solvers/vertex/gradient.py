@@ -1,0 +1,75 @@
+"""The gradient of travel in the vertices, and the scale that makes a step of it sensible."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from geoalloc.arrays import Floats, Ints
+from geoalloc.density.fans import gauss
+from geoalloc.density.protocol import EdgeNodes
+from geoalloc.geometry.metrics import EUCLIDEAN, distance
+from geoalloc.solvers.borders import Borders, sum_by
+from geoalloc.solvers.problem import Problem
+from geoalloc.solvers.vertex.mesh import Mesh
+
+RIDGE = 1e-5
+HAZE_NODES = 4
+
+
+class Slopes(NamedTuple):
+    """Each has a row a vertex."""
+
+    gradient: Floats
+    steering: Floats  # the gradient, had empty land a faint demand
+    scaled: Floats  # `steering` over the demand along the edges: a length
+
+
+def slopes(problem: Problem, mesh: Mesh, sites: Floats, haze: float, longest: float) -> Slopes:
+    """Edges through empty land have no gradient, and would stray. A `haze` of demand steers them too."""
+    tail, head, left, right = mesh.borders()
+    edges, ends = np.hstack([mesh.points[tail], mesh.points[head]]), np.column_stack([tail, head])
+    t, weights = gauss(HAZE_NODES)
+    lengths = distance(EUCLIDEAN, edges[:, 2:] - edges[:, :2])
+    faint = EdgeNodes(
+        np.repeat(np.arange(len(edges)), len(t)),
+        np.tile(t, len(edges)),
+        haze * np.outer(lengths, weights).ravel(),
+    )
+    real, hazy = (
+        Borders.of(edges, left, right, nodes, sites, problem.metric)
+        for nodes in (problem.density.along(edges), faint)
+    )
+    gradient, extra = (
+        sum_by(ends.ravel(), b.end_gradients().reshape(-1, 2), len(mesh.points)) * mesh.free
+        for b in (real, hazy)
+    )
+    stiffness = _stiffness(real, ends, mesh) + _stiffness(hazy, ends, mesh)
+    return Slopes(gradient, gradient + extra, _scaled(gradient + extra, stiffness, mesh, longest))
+
+
+def _stiffness(borders: Borders, ends: Ints, mesh: Mesh) -> sparse.csr_array:
+    """The second derivative of travel with the sites held still, were each edge on its bisector."""
+    pushes = np.hstack([borders.normals * (1 - borders.t[:, None]), borders.normals * borders.t[:, None]])
+    columns = (2 * ends[borders.edge, :, None] + [0, 1]).reshape(-1, 4)
+    pushes *= np.sqrt(borders.weight * (borders.steepness() + 1e-9))[:, None] * mesh.free.ravel()[columns]
+    swept = sparse.csr_array(
+        (pushes.ravel(), columns.ravel(), 4 * np.arange(len(pushes) + 1)), (len(pushes), mesh.points.size)
+    )
+    return swept.T @ swept
+
+
+def _scaled(gradient: Floats, stiffness: sparse.csr_array, mesh: Mesh, longest: float) -> Floats:
+    """Solve for the step, holding back any vertex that would go farther than `longest`."""
+    own = stiffness.diagonal().reshape(-1, 2).sum(axis=1)
+    drag = RIDGE * np.where(own > 0, own, 1.0)
+    for _ in range(8):
+        step = spsolve(
+            (stiffness + sparse.diags_array(np.repeat(drag, 2))).tocsc(), gradient.ravel()
+        ).reshape(-1, 2)
+        excess = distance(EUCLIDEAN, step) / longest
+        if excess.max() <= 1.5:
+            break
+        drag *= np.where(excess > 1, 3 * excess, 1)
+    return step * mesh.free
