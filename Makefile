@@ -2,34 +2,78 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+WORKERS ?= 2
+OLDEST_PYTHON ?= python3.10
+OLDEST := .venv-oldest
 
-.PHONY: demo test lint plugin bench clean
+# Kernels, and the files whose options and constants are compiled into them.
+KERNELS := $(shell grep -rlE --include='*.py' 'geoalloc\.compiled|numba' geoalloc)
+KERNELS += geoalloc/geometry/metrics.py geoalloc/geometry/regions.py
 
-demo: $(VENV)/.base
+.PHONY: demo test lint dev kernels test-oldest plugin pictures bench clean
+
+demo: $(VENV)/.base $(VENV)/.fresh
 	$(BIN)/geoalloc demo --overwrite
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+test: dev kernels
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 
-lint: $(VENV)/.dev
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+dev: $(VENV)/.dev
+
+kernels: $(VENV)/.compiled
+
+# The tests on the oldest Python, with every `>=` of pyproject.toml taken as `==`.
+test-oldest:
+	$(call new-venv,$(OLDEST_PYTHON),$(OLDEST),OLDEST_PYTHON)
+	grep -oE '[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dev]"
+	$(MAKE) test VENV=$(OLDEST) --assume-old=$(OLDEST)/.base --assume-old=$(OLDEST)/.dev
 
 plugin:
 	$(PYTHON) qgis_plugin/build.py
 
-bench: $(VENV)/.bench
+pictures: dev $(VENV)/.fresh
+	$(BIN)/python docs/images/make.py
+
+bench: $(VENV)/.bench $(VENV)/.fresh
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
 
 clean:
-	rm -rf $(VENV) build dist geoalloc-demo.*
+	rm -rf $(VENV) $(OLDEST) build dist geoalloc-demo.*
+	find geoalloc -name '*.nb[ic]' -delete
+
+# Arguments: the interpreter, the folder, and the variable that names another interpreter.
+define new-venv
+@$(1) -c 'import sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null || { \
+	echo "geoalloc needs Python 3.10 or later, and $(1) is older or missing." \
+	"Name another: make $(MAKECMDGOALS) $(3)=/path/to/python" >&2; exit 1; }
+@$(1) -c 'import ensurepip, venv' 2>/dev/null || { \
+	echo "$(1) cannot make a virtual environment." \
+	"On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
+$(1) -m venv $(2)
+endef
 
 $(VENV)/.base: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	$(call new-venv,$(PYTHON),$(VENV),PYTHON)
 	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
+	@touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+	@touch $@
+
+# numba's cache misses a change in a kernel that is called from another file.
+$(VENV)/.fresh: $(KERNELS) | $(VENV)/.base
+	find geoalloc -name '*.nb[ic]' -delete
+	@touch $@
+
+# Compile once, rather than in every worker.
+$(VENV)/.compiled: $(VENV)/.fresh
+	$(BIN)/geoalloc demo --output $(VENV)/demo.gpkg --overwrite > /dev/null
+	@touch $@
