@@ -16,7 +16,8 @@ demo: $(VENV)/.base $(VENV)/.fresh
 	$(BIN)/geoalloc demo --overwrite
 
 test: dev kernels
-	$(BIN)/python -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder --max-worker-restart 0 \
+		$(PYTEST_ARGS)
 
 lint: dev
 	$(BIN)/ruff check .
