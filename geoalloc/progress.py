@@ -7,32 +7,51 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from threading import Event
+
+from geoalloc.errors import OptionError
 
 Listener = Callable[[str, float], None]
 
 COMPILING = "Compiling for this machine; only the first run does this"
 
 
+@dataclass
+class _Shown:
+    """What the listener heard last. Nested spans share it, so that the bar never runs backwards."""
+
+    listener: Listener
+    label: str = ""
+    fraction: float = 0.0
+
+    def update(self, label: str, fraction: float) -> None:
+        self.label, self.fraction = label or self.label, max(self.fraction, fraction)
+        self.listener(self.label, self.fraction)
+
+
 @dataclass(frozen=True)
 class _Span:
-    listener: Listener
-    reached: list[float]  # shared by nested spans, so that the bar never runs backwards
+    shown: _Shown
     label: str = ""
     start: float = 0.0
     end: float = 1.0
 
 
 _span: ContextVar[_Span | None] = ContextVar("span", default=None)
+# Set for work on other threads, which must stop when nobody waits for it any more, as after Ctrl-C.
+abandoned: ContextVar[tuple[Event, ...]] = ContextVar("abandoned", default=())
 
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     """Send progress to ``listener(stage, fraction)``. With none, a notebook gets a bar."""
+    if listener is not None and not callable(listener):
+        raise OptionError(f"progress must be a function of a stage's name and a fraction, not {listener!r}.")
     if listener is None and _span.get() is None and _in_notebook():
         with bar(delay=1.0) as shown, listening(shown):
             yield
         return
-    token = _span.set(_Span(listener, [0.0]) if listener else _span.get())
+    token = _span.set(_Span(_Shown(listener)) if listener else _span.get())
     try:
         yield
     finally:
@@ -50,18 +69,18 @@ def stage(label: str, start: float, end: float) -> Iterator[None]:
     inner = replace(span, label=label or span.label, start=span.start + start * width)
     token = _span.set(replace(inner, end=span.start + end * width))
     try:
-        advance(0.0)
+        if label:
+            advance(0.0)
         yield
-        if span.reached[0] < span.start + end * width:
-            advance(1.0)
+        if span.shown.fraction < span.start + end * width:
+            span.shown.update("", span.start + end * width)
     finally:
         _span.reset(token)
 
 
 def advance(fraction: float) -> None:
     if span := _span.get():
-        span.reached[0] = max(span.reached[0], span.start + min(fraction, 1.0) * (span.end - span.start))
-        span.listener(span.label, span.reached[0])
+        span.shown.update(span.label, span.start + min(fraction, 1.0) * (span.end - span.start))
 
 
 def converging(gain: float, negligible: float) -> None:
@@ -71,7 +90,7 @@ def converging(gain: float, negligible: float) -> None:
 
 def compiling() -> None:
     if span := _span.get():
-        span.listener(COMPILING, span.reached[0])
+        span.shown.listener(COMPILING, span.shown.fraction)
 
 
 @contextmanager
@@ -109,7 +128,7 @@ class Deadline:
         return cls() if seconds is None else cls(time.time() + seconds)
 
     def passed(self) -> bool:
-        return time.time() >= self.at
+        return time.time() >= self.at or any(event.is_set() for event in abandoned.get())
 
     def part(self, fraction: float) -> "Deadline":
         """The moment when `fraction` of the remaining time is used."""

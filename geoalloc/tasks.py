@@ -1,15 +1,19 @@
 """Running independent work on threads, or on the user's executor. Results never depend on which."""
 
 import os
+import pickle
+import re
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextvars import copy_context
-from functools import cache
+from contextvars import Context, copy_context
+from functools import cache, partial
 from itertools import pairwise
-from threading import current_thread
+from threading import Event, current_thread
 from typing import Any, TypeVar
 
+from geoalloc import progress
 from geoalloc.errors import OptionError
 
 T = TypeVar("T")
@@ -18,10 +22,26 @@ _THREAD_NAME = "geoalloc"
 _MOST_THREADS = 8
 
 
+class _DaskExecutor(Executor):
+    def __init__(self, client: Any) -> None:
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        # A task carries its own data, however large: scattered data would be lost with its worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Within a partial, Dask does not search the arguments for keys, nor rebuild their tuples.
+            return self._executor.submit(_call, partial(function, *args, **kwargs))
+
+
+def _call(function: Callable[[], T]) -> T:
+    return function()
+
+
 def as_executor(executor: Any) -> Executor | None:
     """Accept a ``concurrent.futures`` executor or a Dask client."""
     if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
+        return _DaskExecutor(executor)
     if executor is not None and not hasattr(executor, "submit"):
         raise OptionError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
@@ -49,26 +69,40 @@ def results(
 ) -> Iterator[T]:
     """Yield ``function(*call)`` in order. At most `ahead` calls are drawn before their results are taken."""
     pending: deque[Future[T]] = deque()
+    given_up = Event()
     try:
         for call in calls:
-            pending.append(_submit(executor, function, call))
+            pending.append(_submit(executor, function, call, given_up))
             if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except (pickle.PickleError, AttributeError, TypeError) as error:
+        if executor is None or not re.search("(?i)pickl|serializ|local object", f"{error!r}"):
+            raise
+        raise OptionError(
+            f"The work cannot be sent to the executor's processes ({str(error)[:200]}). Define a density "
+            "function at the top level of a module, or use a ThreadPoolExecutor, or no executor."
+        ) from error
     finally:
+        given_up.set()
         for future in pending:
             future.cancel()
 
 
-def _submit(executor: Executor | None, function: Callable[..., T], call: tuple[Any, ...]) -> Future[T]:
-    if executor is not None:
+def _submit(
+    executor: Executor | None, function: Callable[..., T], call: tuple[Any, ...], given_up: Event
+) -> Future[T]:
+    if executor is not None and not isinstance(executor, ThreadPoolExecutor):
         return executor.submit(function, *call)
-    if current_thread().name.startswith(_THREAD_NAME):  # waiting for its own pool would deadlock
-        done: Future[T] = Future()
+    if executor is None and current_thread().name.startswith(_THREAD_NAME):
+        done: Future[T] = Future()  # waiting for its own pool would deadlock
         done.set_result(function(*call))
         return done
-    return _threads(os.getpid()).submit(copy_context().run, function, *call)
+    # The user's threads run whole plans side by side, and their stages would fight over one bar.
+    context = copy_context() if executor is None else Context()
+    context.run(progress.abandoned.set, (*progress.abandoned.get(), given_up))
+    return (executor or _threads(os.getpid())).submit(context.run, function, *call)
 
 
 def in_slices(function: Callable[[int, int], T], count: int, *, least: int = 1) -> list[T]:

@@ -9,17 +9,19 @@ import pandas as pd
 import shapely
 
 from geoalloc import checks
-from geoalloc.api.answer import GivenRegions, Run, answer
+from geoalloc.api.answer import answer
 from geoalloc.api.demand import Demand
+from geoalloc.api.districts import GivenRegions
 from geoalloc.api.plan import Plan
 from geoalloc.api.question import Question, pose
+from geoalloc.api.run import Run
 from geoalloc.arrays import Floats, Shapes
 from geoalloc.costs import Costs
 from geoalloc.crs.plane import Plane, plane_for
 from geoalloc.crs.reproject import STEP_KM, km_per_unit, reproject
 from geoalloc.crs.tiling import tile_market
 from geoalloc.density.line import LineDensity
-from geoalloc.errors import recorded_warnings
+from geoalloc.errors import OptionError, recorded_warnings
 from geoalloc.geometry.cells import cells
 from geoalloc.geometry.faces import snapping_grid
 from geoalloc.geometry.metrics import EUCLIDEAN
@@ -33,6 +35,7 @@ from geoalloc.solvers.distances import Distances, percentiles_of
 from geoalloc.solvers.problem import Layout, Outcome
 
 BINS = 3000
+WIDEST_KM = 1000
 
 
 def corridor(
@@ -40,7 +43,8 @@ def corridor(
     line_crs: Any = None, layer: str | None = None, where: str | None = None, **reading: Any,
 ) -> Plan:  # fmt: skip
     """Gather the demand within `width` km at its nearest point of the line. Distances are along the line."""
-    width = checks.positive("width", width)
+    if (width := checks.positive("width", width)) > WIDEST_KM:
+        raise OptionError(f"width is in km, and must be at most {WIDEST_KM:,}, not {width:g}.")
     with recorded_warnings() as warnings:
         route = read_line(line, crs=line_crs, layer=layer, where=where)
         with stage("", 0.0, 0.5):
@@ -64,13 +68,8 @@ def corridor(
                 Regions.from_shapes(stretches), _along(axis, found.sites), found.demand, found.travel
             )
             history = list(zip(found.travel_history, found.cost_history, strict=True))
-            run = Run(
-                "corridor",
-                method,
-                warnings,
-                {"width": width},
-                cost_curve=[(int(k), c) for k, c in found.cost_curve],
-            )
+            curve = [(int(number), cost) for number, cost in found.cost_curve]
+            run = Run("corridor", method, warnings, {"width": width}, cost_curve=curve)
             reach = _distances_along(edges, gathered, found.boundaries, found.sites)
             if metric != "squared":
                 reach = replace(reach, totals=found.travel)
@@ -78,12 +77,15 @@ def corridor(
 
 
 def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
+    assert route.crs is not None
     line = shapely.segmentize(route.shapes[0], STEP_KM / km_per_unit(route.crs))
     return shapely.transform(line, lambda xy: plane.points(xy, route.crs))
 
 
 def _demand_beside(raster: Any, route: Layer, width: float, reading: dict[str, Any]) -> Demand:
+    assert route.crs is not None
     plane = plane_for(route.shapes[0], route.crs, route.name)
+    assert plane.crs is not None
     band = _on_plane(route, plane).buffer(width, quad_segs=32)
     band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
     market = gpd.GeoDataFrame(geometry=reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
@@ -120,4 +122,5 @@ def _distances_along(edges: Floats, gathered: Floats, boundaries: Floats, sites:
     np.maximum.at(farthest, owner, (trips + half) * (mass > 0))
     served = mass > 0
     percentiles = percentiles_of(mass[served], trips[served], np.maximum(half[served], 1e-9 * edges[-1]))
-    return Distances(np.bincount(owner, mass * trips, len(sites)), farthest, np.maximum(percentiles, 0), 0.0)
+    totals = np.asarray(np.bincount(owner, mass * trips, len(sites)), dtype=float)
+    return Distances(totals, farthest, np.maximum(percentiles, 0), 0.0)

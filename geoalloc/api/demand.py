@@ -96,7 +96,8 @@ class Demand:
         layer, where : str, optional
             The market's layer, and an SQL filter on its features.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
-            Reads the blocks. Its workers must see the file at the same path.
+            Reads the blocks of a file, which its workers must see at the same path. Pixels that are
+            in memory already are not sent to it.
         progress : callable, optional
             Called with a stage's name and the fraction done. A notebook gets a bar by default.
 
@@ -111,6 +112,7 @@ class Demand:
         with listening(progress), stage("Reading the raster", 0.0, 1.0), recorded_warnings() as warnings:
             source = open_raster(raster, band=band, nodata=nodata, crs=raster_crs, transform=transform)
             area = read_market(market, layer=layer, where=where, crs=market_crs, default_crs=source.crs)
+            assert area.crs is not None
             plane = plane_for(area.shape, area.crs, area.name)
             read = raster_demand(
                 source,
@@ -187,10 +189,8 @@ class Demand:
         (left, bottom, right, top), (height, width) = bounds, shape
         pixel = np.array([(right - left) / width, (bottom - top) / height])
         centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
-        picture, offsets = (
-            np.zeros(len(centres)),
-            [(-1 / 8, -3 / 8), (3 / 8, -1 / 8), (1 / 8, 3 / 8), (-3 / 8, 1 / 8)],
-        )
+        picture = np.zeros(len(centres))
+        offsets = [(-1 / 8, -3 / 8), (3 / 8, -1 / 8), (1 / 8, 3 / 8), (-3 / 8, 1 / 8)]
         for offset in offsets:
             points = interpolated(
                 lambda at: self._plane.points(at * pixel + (left, top), crs), centres + offset, 8
@@ -200,6 +200,7 @@ class Demand:
 
     def _facts(self) -> list[tuple[str, str]]:
         from geoalloc.outputs.numbers import amount, percent
+        from geoalloc.outputs.wording import edge_fact
 
         origin, crs = self._origin, self._market.crs
         area = self._plane.areas_km2(np.array([self._market.shape]), crs)[0]
@@ -212,7 +213,7 @@ class Demand:
             ("Total", amount(self.total)),
         ]
         if origin.edge_demand_outside:
-            facts.append(("Left out in edge pixels", amount(origin.edge_demand_outside, self.total)))
+            facts.append(edge_fact(origin.values, origin.edge_demand_outside, self.total))
         if origin.share_without_raster:
             facts.append(("Market without raster", percent(origin.share_without_raster)))
         return facts

@@ -1,30 +1,43 @@
 """Regions that the user gives: the districts of `locate`, and polygons to start from."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from geoalloc.api.answer import GivenRegions
+from geoalloc import checks
 from geoalloc.api.demand import Demand
+from geoalloc.arrays import Shapes
 from geoalloc.crs.reproject import reproject
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.faces import faces_within, joined
+from geoalloc.inputs import site_columns
 from geoalloc.inputs.polygons import read_areas
+from geoalloc.inputs.tables import Table
+from geoalloc.solvers.siting import Siting
 
 # Gaps and overlaps below this share of the market are taken for careless digitising.
 SLIVER_SHARE = 2e-3
 THIN = 0.01  # area / perimeter²; a square has 0.0625
 
 
-def read_districts(
-    demand: Demand, source: Any, role: str, *, must_cover: bool, **options: Any
-) -> tuple[str, GivenRegions]:
-    """Cut districts to the market, and share out the slivers between them. One outside it comes out empty."""
+@dataclass(frozen=True)
+class GivenRegions:
+    """Regions that come ready in the market's CRS, with the user's attributes."""
+
+    shapes: Shapes
+    attributes: pd.DataFrame
+    names: list[str | None]
+
+
+def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) -> tuple[str, GivenRegions]:
+    """Cut districts to the market, and share out the slivers between them."""
     market = demand._market
-    layer = read_areas(source, role=role, default_crs=market.crs, planar=market.crs is None, **options)
+    layer = read_areas(source, role=role, default_crs=market.crs, planar=market.crs is None)
     districts = layer.shapes
-    if market.crs is not None and layer.crs != market.crs:
+    if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
         districts = shapely.make_valid(reproject(districts, layer.crs, market.crs), method="structure")
     faces, points = faces_within(market.shape, shapely.boundary(districts))
     shares, index = shapely.area(faces) / market.shape.area, shapely.STRtree(districts)
@@ -48,13 +61,34 @@ def read_districts(
         )
     if not must_cover and left_out.any():
         warn(
-            f"{layer.name} leaves {shares[left_out].sum():.2%} of the market's area uncovered; its demand is not served."
+            f"The polygons of {layer.name} leave {shares[left_out].sum():.2%} of the market's area "
+            "uncovered; the demand there is not served."
         )
     kept = ~left_out | must_cover
-    attributes = layer.frame.drop(columns=layer.frame.geometry.name)
-    named = next((column for column in attributes if str(column).lower() == "name"), None)
-    names = [
-        name if isinstance(name, str) else None
-        for name in ([None] * len(districts) if named is None else attributes[named])
-    ]
-    return layer.name, GivenRegions(joined(faces[kept], labels[kept], len(districts)), attributes, names)
+    shapes = joined(faces[kept], labels[kept], len(districts))
+    inside = ~shapely.is_empty(shapes)
+    if not inside.all():
+        warn(
+            f"{(~inside).sum()} of the {len(shapes)} polygons of {layer.name} lie outside the market, "
+            "and are left out."
+        )
+    checks.whole_number(
+        f"The number of polygons in {layer.name}", inside.sum(), least=1, most=checks.MAX_FACILITIES
+    )
+    attributes = layer.frame.drop(columns=layer.frame.geometry.name)[inside]
+    return layer.name, GivenRegions(shapes[inside], attributes, site_columns.names(Table("", attributes)))
+
+
+def district_sitings(whole: Siting, name: str, given: GivenRegions, shapes: Shapes) -> list[Siting]:
+    """Where each district's facility may stand. `shapes` are their open land, on the plane."""
+    sitings = []
+    for row, title, shape in zip(given.attributes.index, given.names, shapes, strict=True):
+        siting = Siting(shape)
+        if whole.candidates is not None:
+            siting.candidates = whole.candidates[siting.permits(whole.candidates)]
+        if siting.area.is_empty or (siting.candidates is not None and not len(siting.candidates)):
+            lack = "land open to building" if siting.area.is_empty else "candidate"
+            which = site_columns.counted([row + 1], [title], "District")
+            raise InputError(f"{which} of {name} has no {lack}, so no site can be found in it.")
+        sitings.append(siting)
+    return sitings

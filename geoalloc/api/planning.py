@@ -6,30 +6,26 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geoalloc import checks, tasks
-from geoalloc.api.answer import GivenRegions, Run, answer, well_inside
+from geoalloc import checks
+from geoalloc.api.answer import answer, well_inside
 from geoalloc.api.demand import Demand
-from geoalloc.api.districts import read_districts
+from geoalloc.api.districts import district_sitings, read_districts
+from geoalloc.api.feasibility import check_possible, range_to_choose_from
 from geoalloc.api.plan import Plan
-from geoalloc.api.question import Question, check_possible, fewest_new, most_new, pose
-from geoalloc.arrays import Floats, Shapes
+from geoalloc.api.question import NO_CAPACITY, pose
+from geoalloc.api.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
+from geoalloc.api.start import read_start
 from geoalloc.costs import Costs
-from geoalloc.errors import InputError, OptionError, option, recorded_warnings, warn
+from geoalloc.errors import OptionError, recorded_warnings
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import areas_of
-from geoalloc.inputs.sites import holds_polygons
 from geoalloc.inputs.sources import source_paths
 from geoalloc.progress import Deadline, Listener, listening, stage
 from geoalloc.solvers import location
-from geoalloc.solvers.allocation import overload
-from geoalloc.solvers.alternation import OVERLOAD_ALLOWED, evaluated
+from geoalloc.solvers.alternation import evaluated
 from geoalloc.solvers.count import cheapest_plan
-from geoalloc.solvers.methods import METHODS, check_applies, finish, search_and_finish
+from geoalloc.solvers.methods import check_applies, finish, search_and_finish
 from geoalloc.solvers.problem import Outcome
-from geoalloc.solvers.search.driver import Settings
-from geoalloc.solvers.siting import Siting
-
-SOLVING_SHARE = 0.9  # of the progress bar; the rest is for the tables
 
 
 def solve(
@@ -117,10 +113,11 @@ def solve(
             demand, metric=metric, grid_angle=grid_angle, costs=costs, existing=existing, allowed=allowed,
             forbidden=forbidden, candidates=candidates, capacity=capacity, within=within, sites_crs=sites_crs,
         )  # fmt: skip
-        problem, curve, first = question.problem, [], None
+        problem, first = question.problem, None
+        curve: list[tuple[int, float]] = []
         if start is not None:
             question = replace(question, sources=question.sources + source_paths(start))
-            options["start"], first = _read_start(question, start, n)
+            options["start"], first = read_start(question, start, n)
             n = len(first) - problem.fixed
         if n is not None:
             check_possible(question, n)
@@ -131,7 +128,7 @@ def solve(
             elif n is not None:
                 outcome = search_and_finish(problem, method, n, settings)
             else:
-                outcome, curve = cheapest_plan(problem, method, _range_to_choose_from(question), settings)
+                outcome, curve = cheapest_plan(problem, method, range_to_choose_from(question), settings)
         warn_if_unfinished(question, outcome, method)
         with stage("Drawing the regions", SOLVING_SHARE, 1.0):
             return answer(question, outcome, Run("solve", method, warnings, options, start is None, curve))
@@ -168,10 +165,8 @@ def evaluate(
             within=within, sites_crs=sites_crs,
         )  # fmt: skip
         check_possible(question, 0)
-        outcome, method = (
-            evaluated(question.problem, Deadline()),
-            "priced" if question.problem.priced else "nearest",
-        )
+        outcome = evaluated(question.problem, Deadline())
+        method = "priced" if question.problem.priced else "nearest"
         warn_if_unfinished(question, outcome, method)
         return answer(question, outcome, Run("evaluate", method, warnings, {}))
 
@@ -205,101 +200,17 @@ def locate(
     with listening(progress), stage("Finding the sites", 0.0, 1.0), recorded_warnings() as warnings:
         question = pose(
             demand, metric=metric, grid_angle=grid_angle, costs=costs, allowed=allowed, forbidden=forbidden,
-            candidates=candidates, capacity=None if candidates is None else "none", within=within, sites_crs=sites_crs,
+            candidates=candidates, capacity=NO_CAPACITY, within=within, sites_crs=sites_crs,
         )  # fmt: skip
         question = replace(question, sources=question.sources + source_paths(districts))
+        del question.options["capacity"]
         name, given = read_districts(demand, districts, "districts", must_cover=False)
-        given, problem = _within_market(name, given), question.problem
-        checks.whole_number(
-            f"The number of districts in {name}", len(given.shapes), least=1, most=checks.MAX_FACILITIES
-        )
-        shapes = question.board.onto(given.shapes, demand._market.crs)
-        limited = allowed is not None or forbidden is not None
-        sitings, regions = _district_sitings(question, name, shapes, limited), Regions.from_shapes(shapes)
+        problem, shapes = question.problem, question.board.onto(given.shapes, demand._market.crs)
+        lands = shapes
+        if allowed is not None or forbidden is not None:
+            lands = np.array([areas_of(land) for land in shapely.intersection(shapes, problem.siting.area)])
+        sitings, regions = district_sitings(problem.siting, name, given, lands), Regions.from_shapes(shapes)
         layout = location.locate(problem, regions, location.centroids(problem, regions), sitings=sitings)
-        layout = well_inside(question, layout, np.array([siting.area for siting in sitings]))
+        layout = well_inside(question, layout, lands)
         outcome = Outcome(layout, [problem.figures(layout)], True)
         return answer(question, outcome, Run("locate", "best site", warnings, {"districts": name}), given)
-
-
-def search_settings(
-    method: str, seed: int, effort: float, time_limit: float | None, executor: Any
-) -> tuple[Settings, dict[str, Any]]:
-    """Check the options of a search; also return them for the plan's record."""
-    checks.one_of("method", method, METHODS)
-    seed, effort = checks.whole_number("seed", seed, least=0), checks.positive("effort", effort)
-    if effort > checks.MAX_EFFORT:
-        raise OptionError(f"effort must be at most {checks.MAX_EFFORT:,}, not {effort:g}.")
-    options: dict[str, Any] = {"seed": seed, "effort": effort}
-    if time_limit is not None:
-        options["time_limit"] = checks.positive("time_limit", time_limit)
-    return Settings(seed, effort, Deadline.after(time_limit), tasks.as_executor(executor)), options
-
-
-def warn_if_unfinished(question: Question, outcome: Outcome, method: str) -> None:
-    if (excess := overload(question.problem, outcome.layout)) >= OVERLOAD_ALLOWED:
-        warn(f"The loads could not be balanced: a facility serves {excess:.2%} more than its capacity.")
-    elif outcome.timed_out:
-        warn(f"The time limit stopped {method} before it converged. The plan is the best found by then.")
-    elif not outcome.converged:
-        warn(
-            f"{method} did not converge; the plan is the best that it reached. Try another start, or hybrid."
-        )
-
-
-def _range_to_choose_from(question: Question) -> range:
-    problem = question.problem
-    if not problem.costs.fixed > 0:
-        raise OptionError(
-            "Give the number of facilities (-n; n= in Python), or a fixed cost above 0 by which to choose it "
-            "(--fixed-cost; costs=Costs(fixed=...) in Python)."
-        )
-    check_possible(question, most_new(problem))
-    return range(fewest_new(problem) or 0, most_new(problem) + 1)
-
-
-def _read_start(question: Question, start: Any, n: int | None) -> tuple[str, Floats | Regions]:
-    problem = question.problem
-    first: Floats | Regions
-    if holds_polygons(start):
-        if problem.fixed:
-            raise OptionError(
-                f"With existing facilities, {option('start')} must list the new sites, not polygons."
-            )
-        name, given = read_districts(question.demand, start, "start", must_cover=True)
-        shapes = _within_market(name, given).shapes
-        first, count = (
-            Regions.from_shapes(question.board.onto(shapes, question.demand._market.crs)),
-            len(shapes),
-        )
-    else:
-        sites, points = question.board.sites(start, "start")
-        name, count = sites.name, len(points)
-        if problem.siting.candidates is not None:
-            points = problem.siting.candidates[problem.siting.candidate_at(points)]
-        first = np.vstack([problem.existing, points])
-    if n is not None and n != count:
-        raise OptionError(f"n is {n}, but the start ({name}) has {count}. Leave n out, or make them agree.")
-    return name, first
-
-
-def _within_market(name: str, given: GivenRegions) -> GivenRegions:
-    inside = np.flatnonzero(~shapely.is_empty(given.shapes))
-    if outside := len(given.shapes) - len(inside):
-        warn(
-            f"{outside} of the {len(given.shapes)} polygons of {name} lie outside the market, and are left out."
-        )
-    return GivenRegions(given.shapes[inside], given.attributes.iloc[inside], [given.names[i] for i in inside])
-
-
-def _district_sitings(question: Question, name: str, shapes: Shapes, limited: bool) -> list[Siting]:
-    whole, sitings = question.problem.siting, []
-    for i, shape in enumerate(shapes):
-        siting = Siting(areas_of(shapely.intersection(shape, whole.area)) if limited else shape)
-        if whole.candidates is not None:
-            siting.candidates = whole.candidates[siting.permits(whole.candidates)]
-        if siting.area.is_empty or (siting.candidates is not None and not len(siting.candidates)):
-            lack = "land open to building" if siting.area.is_empty else "candidate"
-            raise InputError(f"District {i + 1} of {name} has no {lack}, so no site can be found in it.")
-        sitings.append(siting)
-    return sitings

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geoalloc import checks
-from geoalloc.api.answer import Run, answer
+from geoalloc.api.answer import answer
 from geoalloc.api.demand import Demand
+from geoalloc.api.feasibility import check_possible
 from geoalloc.api.plan import Plan
-from geoalloc.api.planning import SOLVING_SHARE, search_settings, warn_if_unfinished
-from geoalloc.api.question import check_possible, pose
+from geoalloc.api.question import pose
+from geoalloc.api.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
 from geoalloc.costs import Costs
 from geoalloc.errors import OptionError, recorded_warnings
 from geoalloc.progress import Listener, advance, listening, stage
@@ -140,7 +141,8 @@ def sweep(
         with recorded_warnings() as common:
             question = pose(
                 demand, metric=metric, grid_angle=grid_angle, costs=costs, existing=existing, allowed=allowed,
-                forbidden=forbidden, candidates=candidates, capacity=capacity, within=within, sites_crs=sites_crs,
+                forbidden=forbidden, candidates=candidates, capacity=capacity, within=within,
+                sites_crs=sites_crs,
             )  # fmt: skip
         for each in (numbers[0], numbers[-1]):
             check_possible(question, each)

@@ -28,7 +28,7 @@ def geoalloc() -> None:
 
 def _ask(job: Job, question: str, raster: str, market: str, *given: Any) -> Any:
     demand = job.read(raster, market)
-    with stage("Loading", READ_SHARE, SOLVE_SHARE):
+    with stage("", READ_SHARE, SOLVE_SHARE):
         return getattr(api, question)(demand, *given, **job.solving)
 
 
@@ -126,8 +126,7 @@ def sweep(raster: str, market: str, numbers: Any, wanted: tuple[tuple[str, str],
     from geoalloc.outputs.summary import facts_text
     from geoalloc.outputs.wording import input_facts
 
-    warnings = list(dict.fromkeys(message for plan in result.plans.values() for message in plan.warnings))
-    figures = result.best.info | {"warnings": warnings, "table": result.table.to_dict("records")}
+    figures = result.best.info | {"table": result.table.to_dict("records")}
     job.tell(figures, lambda: f"{facts_text(input_facts(result.best._record.info))}\n\n{result!r}", files)
 
 
@@ -153,7 +152,7 @@ def corridor(raster: str, line: str, **given: Any) -> None:
     def work() -> Plan:
         from geoalloc.api.corridor import corridor
 
-        with stage("Loading", 0.0, SOLVE_SHARE):
+        with stage("", 0.0, SOLVE_SHARE):
             return corridor(
                 raster, line, line_crs=job.reading.pop("market_crs"), **job.reading, **job.solving
             )

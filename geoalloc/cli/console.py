@@ -63,7 +63,16 @@ def console(style: str) -> Iterator[None]:
             listener = stack.enter_context(progress.bar()) if on_terminal else out.show_progress
             stack.enter_context(progress.listening(listener))
             yield
-    except GeoallocError as error:
-        out.stop(str(error), BAD_INPUT)
-    except KeyboardInterrupt:
-        out.stop("Interrupted.", INTERRUPTED)
+    except (Exception, KeyboardInterrupt) as error:
+        if _interrupted(error):
+            out.stop("Interrupted.", INTERRUPTED)
+        if isinstance(error, GeoallocError):
+            out.stop(str(error), BAD_INPUT)
+        raise
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Compiled code and imports hand Ctrl-C on wrapped in other errors."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

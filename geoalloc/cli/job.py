@@ -13,7 +13,7 @@ import click
 from geoalloc import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
-from geoalloc.errors import OptionError, OutputError
+from geoalloc.errors import OptionError, OutputError, recorded_warnings, warn
 from geoalloc.outputs.destination import Kind, check_destination
 
 if TYPE_CHECKING:
@@ -39,24 +39,25 @@ class Job:
         self.reading = {name: options.pop(name) for name in READING if name in options}
         self.reading["nodata"] = self.reading.get("nodata") or None
         self.solving = options
+        self.warnings: list[str] = []
 
     @contextmanager
     def running(self, *outputs: tuple[str | None, Kind]) -> Iterator[None]:
         """Refuse what can be refused at once, then hold the console and any cluster."""
-        with console(self.style), self._cluster():
-            self._check_options()
-            self._check_outputs([(path, kind) for path, kind in outputs if path is not None])
-            yield
+        with console(self.style), recorded_warnings() as self.warnings:
+            with progress.stage("Loading", 0.0, 0.0):
+                self._check_options()
+                self._check_outputs([(path, kind) for path, kind in outputs if path is not None])
+            with self._cluster():
+                yield
 
     def read(self, raster: str, market: str) -> Demand:
-        with progress.stage("Loading", 0.0, READ_SHARE):
+        with progress.stage("", 0.0, READ_SHARE):
             from geoalloc.api.demand import Demand
 
             return Demand.from_raster(raster, market, **self.reading)
 
     def make_plan(self, work: Callable[[], Plan]) -> None:
-        from geoalloc.outputs.summary import summary
-
         with self.running((self.output, "plan"), (self.report, "report")):
             plan = work()
             with progress.stage("Writing", SOLVE_SHARE, 1.0):
@@ -64,11 +65,15 @@ class Job:
                 if self.report:
                     plan.to_html(self.report, overwrite=self.overwrite)
                     files.append(Path(self.report))
+        from geoalloc.outputs.summary import summary
+
         self.tell(plan.info, lambda: summary(plan._record), files)
 
     def tell(self, figures: dict[str, Any], text: Callable[[], str], files: Sequence[Path]) -> None:
         if self.as_json:
-            click.echo(json.dumps(figures | {"files": [str(file) for file in files]}))
+            from geoalloc.outputs.fields import plain
+
+            click.echo(json.dumps(plain(figures | {"warnings": self.warnings, "files": files})))
             return
         main = [
             file for file in files if file.suffix not in (".shx", ".dbf", ".prj", ".cpg", ".qml", ".json")
@@ -109,5 +114,7 @@ class Job:
                 f"No Dask scheduler answers at {self.scheduler} ({error}). Check --scheduler."
             ) from error
         with client:
+            if not client.nthreads():
+                warn(f"The Dask cluster at {self.scheduler} has no workers yet. Waiting for one.")
             self.reading["executor"] = self.solving["executor"] = client
             yield

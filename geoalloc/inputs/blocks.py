@@ -12,6 +12,7 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import kernel
 from geoalloc.density.build import MAX_TILE_GRID, Pixels
 from geoalloc.density.tree import SIDE
+from geoalloc.inputs.bands import FileBand, UnpackedBand
 from geoalloc.inputs.coverage import Runs
 from geoalloc.inputs.rasters import Raster
 
@@ -61,6 +62,8 @@ def read_pixels(raster: Raster, runs: Runs, areas: PixelAreas | None, executor: 
     while window / 4**level > MAX_TILE_GRID * SIDE**2:
         level += 1
     parts = list(_split_by_block(runs, raster))
+    if not isinstance(raster.band, FileBand | UnpackedBand):
+        executor = None  # sending pixels takes longer than summing them
     # A generator, so that each block is read at the level known by then.
     calls = ((raster, part, level, areas) for part in parts)
     blocks: list[_Block] = []
@@ -111,11 +114,12 @@ def _coarsened(block: _Block, level: int) -> _Block:
     rows, columns = rows >> (level - block.level), columns >> (level - block.level)
     top, left = int(rows.min()), int(columns.min())
     height, width = int(rows.max()) + 1 - top, int(columns.max()) + 1 - left
-    sums = np.bincount((rows - top) * width + (columns - left), demand, height * width).reshape(height, width)
+    sums = np.bincount((rows - top) * width + (columns - left), demand, height * width)
+    values = np.asarray(sums, dtype=float).reshape(height, width)
     runs = Runs(
         top + np.arange(height), np.full(height, left), np.full(height, left + width), np.ones(height)
     )
-    return _collect(sums, (top, left), runs, 0, (), (1.0, 0.0))[0]._replace(level=level)
+    return _collect(values, (top, left), runs, 0, (), (1.0, 0.0))[0]._replace(level=level)
 
 
 def _collect(
@@ -126,8 +130,9 @@ def _collect(
     places, demand = np.empty((2, most), np.int32), np.empty(most)
     scale, offset = map(float, scaling)
     count, tiles, odd = _sum_runs(
-        values, *corner, *runs, level, np.array(nodata, float), scale, offset, places, demand
-    )
+        values, *corner, runs.row, runs.start, runs.stop, runs.share, level, np.array(nodata, float), scale,
+        offset, places, demand,
+    )  # fmt: skip
     pixels = Pixels(places[0, :count].copy(), places[1, :count].copy(), demand[:count].copy())
     return _Block(pixels, level, tiles), Oddities(*odd)
 
@@ -147,7 +152,7 @@ def _sum_runs(
     for k in range(len(rows)):
         line, share = values[rows[k] - top], shares[k]
         for column in range(starts[k], stops[k]):
-            raw = np.float64(line[column - left])
+            raw: float = np.float64(line[column - left])
             if raw == usual_nodata or raw != raw:
                 continue
             value = raw * scale + offset
@@ -173,12 +178,8 @@ def _sum_runs(
         if k + 1 == len(rows) or rows[k + 1] >> level != row:
             for at in range(begin, end):
                 if sums[at] > 0:
-                    places[0, count], places[1, count], demand[count], sums[at] = (
-                        row,
-                        first + at,
-                        sums[at],
-                        0.0,
-                    )
+                    places[0, count], places[1, count] = row, first + at
+                    demand[count], sums[at] = sums[at], 0.0
                     count += 1
                     tiles += tile_row_seen[at // SIDE] != row // SIDE + 1
                     tile_row_seen[at // SIDE] = row // SIDE + 1

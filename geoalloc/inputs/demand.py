@@ -37,6 +37,7 @@ def raster_demand(
     raster: Raster, market: Market, plane: Plane, *, density: bool, whole_edge_pixels: bool,
     executor: Executor | None,
 ) -> RasterDemand:  # fmt: skip
+    assert market.crs is not None
     placement = Placement.of(raster)
     land = plane.areas(np.array([market.shape]), market.crs)[0]
     around = placement.in_pixels(market.shape, market.crs, margin=1.0)
@@ -74,9 +75,8 @@ def raster_demand(
     if not surface.total > 0:
         _refuse(f"{raster.name} holds no demand inside {market.name}.", placement, market)
     if surface.total < total * (1 - 1e-6):
-        warn(
-            f"A demand of {total - surface.total:,.6g} at the edge of {raster.name}'s map could not be placed."
-        )
+        lost = total - surface.total
+        warn(f"A demand of {lost:,.6g} at the edge of {raster.name}'s map could not be placed.")
 
     uncovered = 1 - _area_km2(covered, placement, plane) / land.area
     if uncovered > UNCOVERED_WORTH_A_WARNING:
@@ -95,14 +95,14 @@ def _report_oddities(odd: Oddities, raster: Raster) -> None:
     # The small sentinels are also plausible counts, so one pixel of them proves nothing.
     if odd.highest > NO_PEOPLE_ABOVE or (stands_apart and (odd.times_highest > 1 or odd.highest > 9999)):
         raise InputError(
-            f"{raster.name} has {odd.times_highest:,} pixels of {odd.highest:.10g} in the market, which looks "
-            f"like a mark for missing data that the file does not declare. If so, set {option('nodata')} to "
-            f"{odd.highest:.17g}; if the value is real, set it to nan."
+            f"{raster.name} has {odd.times_highest:,} pixels of {odd.highest:.10g} in the market, which "
+            "looks like a mark for missing data that the file does not declare. If so, set "
+            f"{option('nodata')} to {odd.highest:.17g}; if the value is real, set it to nan."
         )
     if odd.negative:
         warn(
-            f"{raster.name} has {odd.negative:,} negative pixels in the market (down to {odd.lowest:.10g}), which "
-            f"count as no demand. If they mark missing data, say so with {option('nodata')}."
+            f"{raster.name} has {odd.negative:,} negative pixels in the market (down to {odd.lowest:.10g}), "
+            f"which count as no demand. If they mark missing data, say so with {option('nodata')}."
         )
     if odd.infinite:
         warn(f"{raster.name} has {odd.infinite:,} infinite pixels in the market, which count as no demand.")
@@ -117,7 +117,10 @@ def _refuse(problem: str, placement: Placement, market: Market) -> NoReturn:
         for crs, bounds in ((placement.crs, placement.bounds), (market.crs, market.shape.bounds))
     )
     swapped = point_mover(market.crs, placement.crs)(shapely.get_coordinates(market.shape.centroid)[:, ::-1])
-    advice = f"Check that both show the same place, and their CRSs: see {option('raster_crs')} and {option('market_crs')}."
+    advice = (
+        "Check that both show the same place, and their CRSs: "
+        f"see {option('raster_crs')} and {option('market_crs')}."
+    )
     if shapely.contains_xy(shapely.box(*placement.bounds), *swapped[0]):
         advice = "The market would fit with its x and y swapped: check the order of its coordinates."
     raise InputError(f"{problem} The raster covers {extent(ours)}; the market, {extent(theirs)}. {advice}")

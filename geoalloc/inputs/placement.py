@@ -40,11 +40,12 @@ class Placement:
         return float(max(np.hypot(a, d), np.hypot(b, e)) * km_per_unit(self.crs))
 
     @property
-    def bounds(self) -> tuple[float, ...]:
+    def bounds(self) -> tuple[float, float, float, float]:
         corners = self.to_crs(
             np.array([[0, 0], [self.width, 0], [0, self.height], [self.width, self.height]])
         )
-        return (*corners.min(axis=0), *corners.max(axis=0))
+        (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
+        return west, south, east, north
 
     def to_crs(self, at: Floats) -> Floats:
         a, b, c, d, e, f = self.transform
@@ -103,7 +104,7 @@ class Placement:
 
     def areas(self, pixels: Pixels, level: int) -> Floats:
         """The true area in km² of the raster's pixels, at the middle of each of `pixels`."""
-        at = np.column_stack([pixels.columns, pixels.rows])
+        at = np.column_stack([pixels.columns, pixels.rows]).astype(float)
         step = max(1, int(AREA_STEP_KM / self.pixel_km) >> level)
         areas = interpolated(lambda nodes: self._area_at((nodes + 0.5) * 2**level), at, step)[:, 0]
         if (lost := ~np.isfinite(areas)).any():

@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS
 
 from geoalloc.arrays import Ints, Shapes
-from geoalloc.crs.reproject import km_per_unit
+from geoalloc.crs.reproject import km_per_unit, mean_longitude, unwrap
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs import files
@@ -107,6 +107,10 @@ def read_line(
     parts = parts[(shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)]
     if not len(parts):
         raise InputError(f"The line in {found.name} has no length.")
+    if found.crs is not None and found.crs.is_geographic and np.ptp(shapely.bounds(parts)[:, ::2]) > 180:
+        # A line that crosses 180°, in one piece or cut there, runs on beyond it.
+        middle = mean_longitude(shapely.get_coordinates(parts)[:, 0])
+        parts = shapely.transform(parts, lambda xy: unwrap(xy, middle))
     line = shapely.LineString(parts[0].coords) if len(parts) == 1 else _joined(parts, found.name)
     frame = found.frame.iloc[:1][["geometry"]].set_geometry([line], crs=found.crs)
     return Layer(found.name, frame)

@@ -36,12 +36,21 @@ class Sites:
 
 
 def read_sites(
-    source: Any, *, role: str, crs: Any = None, default_crs: Any = None, planar: bool = False
+    source: Any,
+    *,
+    role: str,
+    crs: Any = None,
+    default_crs: Any = None,
+    planar: bool = False,
+    capacity_column: str | None = "capacity",
 ) -> Sites:
-    """Read one site a row. `crs` overrides; `default_crs` is assumed for bare coordinates and geometry."""
+    """Read one site a row. `crs` overrides; `default_crs` is assumed for bare coordinates and geometry.
+
+    A column named capacity is an attribute like any other, unless it is the `capacity_column`.
+    """
     given = None if crs is None or planar else layers.parse_crs(crs, CRS_OPTION)
     if (table := _as_table(source, role)) is not None:
-        return _table_sites(table, role, given, planar)
+        return _table_sites(table, role, given, planar, capacity_column)
     if not files.is_path(source) and not isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         source = _bare_points(source, role)
     layer = layers.read_layer(
@@ -55,7 +64,7 @@ def read_sites(
     )
     cells = pd.DataFrame(layer.frame.drop(columns="geometry")).set_axis(layer.frame.index + 1)
     table = Table(layer.name, cells)
-    return _sites(table, site_columns.points_xy(layer.shapes, table), layer.crs, None)
+    return _sites(table, site_columns.points_xy(layer.shapes, table), layer.crs, None, capacity_column)
 
 
 def holds_polygons(source: Any) -> bool:
@@ -176,7 +185,9 @@ def _bare_points(source: Any, role: str) -> Any:
     return shapely.points(xy)
 
 
-def _table_sites(table: Table, role: str, crs: CRS | None, planar: bool) -> Sites:
+def _table_sites(
+    table: Table, role: str, crs: CRS | None, planar: bool, capacity_column: str | None
+) -> Sites:
     cells = table.cells
     columns = tables.coordinate_columns(
         list(cells.columns), projected=planar or bool(crs and crs.is_projected)
@@ -196,7 +207,7 @@ def _table_sites(table: Table, role: str, crs: CRS | None, planar: bool) -> Site
             [site_columns.numbers(table, column, None if in_degrees else mark, side) for column, side in axes]
         )
     rest = Table(table.name, cells.drop(columns=list(columns)), table.delimiter)
-    sites = _sites(rest, xy, None if planar else crs or DEGREES, mark)
+    sites = _sites(rest, xy, None if planar else crs or DEGREES, mark, capacity_column)
     if sites.crs is not None:
         bounds = (*sites.xy.min(axis=0), *sites.xy.max(axis=0))
         _check_range(rest, xy, sites.crs)
@@ -217,7 +228,7 @@ def _check_range(table: Table, xy: Floats, crs: CRS) -> None:
         )
 
 
-def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None) -> Sites:
+def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None, capacity_column: str | None) -> Sites:
     placed = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
     if not placed.any():
         raise InputError(f"There are no rows with coordinates in {table.name}.")
@@ -226,8 +237,12 @@ def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None) -> Sites
             f"Left out {site_columns.table_rows(table, ~placed)} of {table.name}, for having no coordinates."
         )
         table = Table(table.name, table.cells[placed], table.delimiter)
-    name, capacity = (tables.find_column(table.cells.columns, [word]) for word in ("name", "capacity"))
-    others = table.cells.drop(columns=[column for column in (name, capacity) if column is not None])
+    columns = table.cells.columns
+    name, capacity = tables.find_column(columns, ["name"]), capacity_column
+    if capacity_column is not None and capacity_column not in columns:
+        capacity = tables.find_column(columns, [tables.key(capacity_column)])
+    taken = (name, capacity if tables.key(capacity) == "capacity" else None)
+    others = table.cells.drop(columns=[column for column in taken if column is not None])
     others = others.reset_index(drop=True)
     for column in others if table.delimiter else ():
         others[column] = site_columns.typed(others[column])

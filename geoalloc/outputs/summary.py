@@ -14,8 +14,7 @@ def summary(record: PlanRecord) -> str:
     """What was read, the main figures and a row a region. Only the user's own names go beyond ASCII."""
     info = record.info
     facts = [*wording.input_facts(info), ("Plan", wording.title(info)), *wording.result_facts(record)]
-    width = max(len(label) for label, _ in facts)
-    blocks = ["\n".join(f"{label:<{width}}  {text}" for label, text in facts)]
+    blocks = [facts_text(facts)]
     if (comparison := wording.comparison(info)) is not None:
         blocks.append(text_table(comparison))
     table, cut = wording.shortened_table(record, MOST_ROWS)
@@ -24,6 +23,11 @@ def summary(record: PlanRecord) -> str:
         table["Name"] = [one_line(name, NAME_LENGTH) for name in table.pop("Name")]
     blocks += [text_table(table), "\n".join(filter(None, [cut, *wording.facility_notes(record)]))]
     return "\n\n".join(filter(None, blocks))
+
+
+def facts_text(facts: wording.Facts) -> str:
+    width = max(len(label) for label, _ in facts)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in facts)
 
 
 def text_table(table: pd.DataFrame) -> str:

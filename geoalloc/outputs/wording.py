@@ -53,15 +53,18 @@ def input_facts(info: PlanInfo) -> Facts:
     ]
     facts.append(("Demand", f"{amount(info.demand)} in the market"))
     if info.edge_demand_outside > 1e-9 * info.demand:
-        left_out = (
-            f"{amount(info.edge_demand_outside)} more ({percent(info.edge_demand_outside / info.demand)})"
-        )
-        # A coastal pixel's density is often that of its land alone, and then the sea holds nobody.
-        where = "if edge pixels are as dense" if info.values == "density" else "in the parts of edge pixels"
-        facts.append(("Left out", f"{left_out}, {where} outside the market"))
+        facts.append(edge_fact(info.values, info.edge_demand_outside, info.demand))
     if info.share_without_raster > 1e-9:
         facts.append(("No raster", f"{percent(info.share_without_raster)} of the market's area"))
     return facts
+
+
+def edge_fact(values: str, outside: float, demand: float) -> tuple[str, str]:
+    """What became of the parts of edge pixels that lie outside the market."""
+    if values == "density":  # a coastal pixel's density is often that of its land: nobody is left out at sea
+        return "Edge", f"pixels count by their area in the market; whole, they would add {amount(outside)}"
+    more = f"{amount(outside)} more ({percent(outside / demand) if demand else MISSING})"
+    return "Left out", f"{more}, in the parts of edge pixels outside the market"
 
 
 def result_facts(record: PlanRecord) -> Facts:

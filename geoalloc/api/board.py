@@ -1,0 +1,42 @@
+"""The plane on which a question is solved, and the way onto it for the user's layers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import shapely
+
+from geoalloc.api.demand import Demand
+from geoalloc.arrays import Floats, Shapes
+from geoalloc.geometry.metrics import turn
+from geoalloc.inputs.polygons import read_areas
+from geoalloc.inputs.sites import Sites, check_near, read_sites
+
+
+@dataclass(frozen=True)
+class Board:
+    """A demand's plane, turned to the street grid if there is one; brings the user's layers onto it."""
+
+    demand: Demand
+    angle: float = 0.0
+    sites_crs: Any = None
+
+    def sites(self, source: Any, role: str, capacity_column: str | None = None) -> tuple[Sites, Floats]:
+        market = self.demand._market
+        sites = read_sites(
+            source, role=role, crs=self.sites_crs, default_crs=market.crs, planar=market.crs is None,
+            capacity_column=capacity_column,
+        )  # fmt: skip
+        check_near(sites, market)
+        return sites, turn(self.demand._plane.points(sites.xy, sites.crs), -self.angle)
+
+    def areas(self, source: Any, role: str) -> tuple[str, shapely.Geometry]:
+        crs = self.demand._market.crs
+        layer = read_areas(source, role=role, default_crs=crs, planar=crs is None)
+        return layer.name, shapely.union_all(self.onto(layer.shapes, layer.crs))
+
+    def onto(self, shapes: Shapes, crs: Any) -> Shapes:
+        return self.turned(self.demand._plane.areas(shapes, crs), -self.angle)
+
+    @staticmethod
+    def turned(shapes: Shapes, angle: float) -> Shapes:
+        return shapely.transform(shapes, lambda xy: turn(xy, angle)) if angle else shapes
