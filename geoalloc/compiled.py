@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from geoalloc import progress
@@ -13,6 +14,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Reordered sums let a loop use vector instructions; infinities and NaNs keep their meaning.
 _REORDER = {"reassoc", "contract", "arcp", "nsz"}
+
+# A literal 0 passed to a kernel has a type of its own, and would get that kernel compiled twice.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: F) -> F:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.lumps import MASS, XY, X, Y, merge_runs
 from geoalloc.density.squares import add_square, add_whole, corners_at, store_lump
@@ -168,8 +168,8 @@ def _claim_tiles(rows: Ints, columns: Ints, layout: tuple[int, int, int], index:
     most = len(rows) * (split // 2 + 2) * (split // 2 + 2)
     places, count = np.empty((min(most, index.size), 2), np.int32), 0
     for k in range(len(rows)):
-        j0, j1 = _tiles_reached(np.int64(rows[k]), split, first_j, index.shape[0])
-        i0, i1 = _tiles_reached(np.int64(columns[k]), split, first_i, index.shape[1])
+        j0, j1 = _tiles_reached(rows[k] + ZERO, split, first_j, index.shape[0])
+        i0, i1 = _tiles_reached(columns[k] + ZERO, split, first_i, index.shape[1])
         for j in range(j0, j1):
             for i in range(i0, i1):
                 if index[j, i] == 0:
@@ -181,7 +181,7 @@ def _claim_tiles(rows: Ints, columns: Ints, layout: tuple[int, int, int], index:
 @kernel
 def _land_shares(tree: Tree, shore: Ints, work: Floats) -> Floats:
     """For each node of each coastal tile, the cells' worth of land under its own small tent."""
-    shares, sums, zero = np.zeros((len(shore), SIDE + 1, SIDE + 1)), np.empty(6), np.int64(0)
+    shares, sums = np.zeros((len(shore), SIDE + 1, SIDE + 1)), np.empty(6)
     for k in range(len(shore)):
         start, count = tree.land_spans[shore[k], 0], tree.land_spans[shore[k], 1]
         for j in range(SIDE):
@@ -198,8 +198,8 @@ def _land_shares(tree: Tree, shore: Ints, work: Floats) -> Floats:
                     start,
                     count,
                     work,
-                    zero,
-                    zero + WHOLE,
+                    ZERO,
+                    ZERO + WHOLE,
                 )
                 s, t = sums[X] - u * sums[MASS], sums[Y] - v * sums[MASS]
                 st = sums[XY] - u * t - v * sums[X]
@@ -219,14 +219,14 @@ def _spread(
     split, first_i, first_j = layout
     values, frames, spans, slope = tree.values, tree.frames, tree.land_spans, 1 / split
     for k in range(len(rows)):
-        j0, j1 = _tiles_reached(np.int64(rows[k]), split, first_j, index.shape[0])
-        i0, i1 = _tiles_reached(np.int64(columns[k]), split, first_i, index.shape[1])
+        j0, j1 = _tiles_reached(rows[k] + ZERO, split, first_j, index.shape[0])
+        i0, i1 = _tiles_reached(columns[k] + ZERO, split, first_i, index.shape[1])
         land = height = 0.0
         for adding in (False, True):
             for j in range(j0, j1):
                 peak_v = rows[k] * split - (j + first_j) * SIDE
                 for i in range(i0, i1):
-                    tile, peak_u = np.int64(index[j, i]), columns[k] * split - (i + first_i) * SIDE
+                    tile, peak_u = index[j, i] + ZERO, columns[k] * split - (i + first_i) * SIDE
                     shore, area = spans[tile, 1], abs(cell_area(frames, tile))
                     for v in range(max(peak_v - split + 1, 0), min(peak_v + split, SIDE + 1)):
                         for u in range(max(peak_u - split + 1, 0), min(peak_u + split, SIDE + 1)):
@@ -242,7 +242,7 @@ def _spread(
 
 @kernel
 def _weigh_tiles(tree: Tree, first: int, stop: int, work: Floats) -> None:
-    sums, zero, values, land = np.empty(6), np.int64(0), tree.values, tree.land
+    sums, values, land = np.empty(6), tree.values, tree.land
     for tile in range(first, stop):
         start, count = tree.land_spans[tile, 0], tree.land_spans[tile, 1]
         for column in range(6):
@@ -254,5 +254,5 @@ def _weigh_tiles(tree: Tree, first: int, stop: int, work: Floats) -> None:
                 if count == WHOLE:
                     add_whole(sums, cell, u, v, 1.0)
                 else:
-                    add_square(sums, cell, u, v, 1.0, land, start, count, work, zero, zero + WHOLE)
+                    add_square(sums, cell, u, v, 1.0, land, start, count, work, ZERO, ZERO + WHOLE)
         store_lump(sums, tree.frames, tile, tree.lumps, tile)

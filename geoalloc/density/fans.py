@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.geometry.clipping import clip, copy_ring, encloses, signed_area, with_room
 
 
@@ -28,7 +28,7 @@ def fans(
 
     The apex is the point of each piece nearest to the ring's focus; without foci, a corner.
     """
-    out, work, end = np.empty((256, 7)), np.empty((256, 2)), np.int64(0)
+    out, work, end = np.empty((256, 7)), np.empty((256, 2)), ZERO
     for i in range(len(starts) - 1):
         x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
         for k in range(starts[i], starts[i + 1]):
@@ -42,7 +42,7 @@ def fans(
                 or boxes[patch, 3] <= y0
             ):
                 continue
-            at, count = np.int64(0), starts[i + 1] - starts[i]
+            at, count = ZERO, starts[i + 1] - starts[i]
             work = with_room(work, count)
             copy_ring(points, starts[i], count, work, at)
             before = patch_starts[patch + 1] - 1

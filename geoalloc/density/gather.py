@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.squares import add_square, corners_at, store_lump
 from geoalloc.density.tree import SIDE, SLIVER, STACK, WHOLE, Tree, cut
@@ -80,7 +80,7 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
                 elif node < len(tree.frames):
                     # Each halving may lengthen the ring a little; the last rows are `add_square`'s.
                     work = with_room(work, 128 * max(count, 4) + 12 * tree.land_spans[node, 1] + 512)
-                    copy_ring(parts, start, count, work, np.int64(0))
+                    copy_ring(parts, start, count, work, ZERO)
                     out, end = _open_tile(tree, node, work, count, rule, squares, sums, out, end)
                 else:
                     for child in range(children[node, 0], children[node, 1]):
@@ -101,7 +101,7 @@ def _open_tile(
     land_start, land_count = tree.land_spans[tile, 0], tree.land_spans[tile, 1]
     ax, ay, bx, by = frames[tile, 2], frames[tile, 3], frames[tile, 4], frames[tile, 5]
     half_diagonal = math.sqrt(ax * ax + ay * ay + bx * bx + by * by + 2 * abs(ax * bx + ay * by)) / 2
-    depth = _push_quarters(squares, np.int64(0), 0.0, 0.0, float(SIDE), np.int64(0), count)
+    depth = _push_quarters(squares, ZERO, 0.0, 0.0, float(SIDE), ZERO, count)
     while depth:
         depth -= 1
         u, v, size = squares[depth, 0], squares[depth, 1], squares[depth, 2]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geoalloc.arrays import Floats
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.density.squares import bilinear, corners_at
 from geoalloc.density.tree import SIDE, STACK, WHOLE, Tree, in_tile, tiles_under
 from geoalloc.geometry.clipping import encloses, with_room
@@ -38,7 +38,7 @@ def values_at(tree: Tree, points: Floats) -> Floats:
 @kernel
 def nodes_along(tree: Tree, edges: Floats) -> Floats:
     """Return rows of edge, t and density × length: Gauss points on each stretch within one cell's land."""
-    out, breaks, end = np.empty((1024, 3)), np.empty((64, 1)), np.int64(0)
+    out, breaks, end = np.empty((1024, 3)), np.empty((64, 1)), ZERO
     stack, tiles, land = np.empty(STACK, np.int64), np.empty(len(tree.frames), np.int64), tree.land
     for e in range(len(edges)):
         x0, y0 = edges[e, 0] + ASIDE[0], edges[e, 1] + ASIDE[1]
@@ -50,7 +50,7 @@ def nodes_along(tree: Tree, edges: Floats) -> Floats:
             du, dv = du - u, dv - v
             start, shore = tree.land_spans[tile, 0], tree.land_spans[tile, 1]
             breaks = with_room(breaks, 2 * SIDE + 6 + shore)
-            breaks[0, 0], breaks[1, 0], count = 0.0, 1.0, np.int64(2)
+            breaks[0, 0], breaks[1, 0], count = 0.0, 1.0, ZERO + 2
             for line in range(SIDE + 1):
                 count = _insert(breaks, _insert(breaks, count, (line - u) / du), (line - v) / dv)
             for p in range(start, start + shore):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.density.lumps import MASS
 from geoalloc.geometry.clipping import clip_to_box, copy_ring, room_to_clip, signed_area, with_room
 
@@ -42,7 +42,7 @@ def cut(tree: Tree, ring: Floats) -> tuple[Floats, Floats]:
     stack = np.empty((STACK, 3), np.int64)
     stack[0, 0], stack[0, 1], stack[0, 2] = len(boxes) - 1, 0, len(ring)
     copy_ring(ring, stack[0, 1], len(ring), work, stack[0, 1])
-    depth, n_found, n_parts = 1, np.int64(0), np.int64(0)
+    depth, n_found, n_parts = 1, ZERO, ZERO
     while depth:
         depth -= 1
         node, start, count = stack[depth, 0], stack[depth, 1], stack[depth, 2]

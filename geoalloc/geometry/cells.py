@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.geometry.clipping import with_room
 from geoalloc.geometry.curved_cells import curved_cells
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN
@@ -72,7 +72,7 @@ def _put(ring: Floats, k: int, x: float, y: float, beyond: float) -> None:
 @kernel
 def _cut(ring: Floats, count: int, out: Floats, a: float, b: float, c: float, rival: float) -> int:
     """Keep ``a x + b y <= c``, and name `rival` as lying beyond the new edge."""
-    end = np.int64(0)
+    end = ZERO
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
         x, y, dx, dy = ring[k, 0], ring[k, 1], ring[after, 0] - ring[k, 0], ring[after, 1] - ring[k, 1]
@@ -112,7 +112,7 @@ def _cut_manhattan(ring: Floats, count: int, spare: Floats, dx: float, dy: float
 @kernel
 def _bend(ring: Floats, count: int, out: Floats, axis: int, level: float) -> int:
     """Add a corner wherever an edge crosses `level` on `axis`."""
-    end = np.int64(0)
+    end = ZERO
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
         _put(out, end, ring[k, 0], ring[k, 1], ring[k, 2])
@@ -130,7 +130,7 @@ def _without_straight_corners(ring: Floats, count: int, out: Floats) -> int:
     size = 0.0
     for k in range(count):
         size = max(size, abs(ring[k, 0]) + abs(ring[k, 1]))
-    end, before = np.int64(0), count - 1
+    end, before = ZERO, count - 1
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
         ax, ay = ring[k, 0] - ring[before, 0], ring[k, 1] - ring[before, 1]

@@ -7,7 +7,7 @@ only the area that it winds around matters.
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 
 
 @kernel
@@ -95,7 +95,7 @@ def encloses(work: Floats, start: int, count: int, x: float, y: float) -> bool:
 def clip_each(points: Floats, starts: Ints, lines: Floats) -> tuple[Floats, Ints]:
     """Clip ring i by the half-plane in row i of `lines`."""
     work = np.empty((3 * len(points), 2))
-    copy_ring(points, np.int64(0), len(points), work, 2 * len(points))
+    copy_ring(points, ZERO, len(points), work, 2 * len(points))
     clipped = np.zeros(len(starts), np.int64)
     for i in range(len(lines)):
         start, count = 2 * len(points) + starts[i], starts[i + 1] - starts[i]

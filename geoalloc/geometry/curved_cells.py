@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc.compiled import ZERO, kernel
 from geoalloc.geometry.clipping import with_room
 from geoalloc.geometry.regions import NOBODY, Regions
 
@@ -33,7 +33,7 @@ def _curved_cells(sites: Floats, prices: Floats, frame: Floats) -> tuple[Floats,
     sectors, spare = np.empty((6 * n + 64, 5)), np.empty((6 * n + 64, 5))
     for i in range(n):
         x, y = sites[i, 0], sites[i, 1]
-        count, reach = _add_sector(sectors, np.int64(0), 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
+        count, reach = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
         for side in range(3):
             bx = 1 / (frame[0] - x) if side == 0 else 0.0
             by = 0.0 if side == 0 else 1 / (frame[2 * side - 1] - y)
@@ -67,7 +67,7 @@ def _add_sector(out: Floats, end: int, angle: float, a: float, bx: float, by: fl
 @kernel
 def _add_wall(sectors: Floats, count: int, out: Floats, a: float, bx: float, by: float, rival: float) -> int:
     """Give the new wall every direction in which it is nearer than the present one."""
-    end = np.int64(0)
+    end = ZERO
     for k in range(count):
         begin, stop = sectors[k, ANGLE], sectors[k + 1, ANGLE] if k + 1 < count else TURN
         da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
+from geoalloc.arrays import Floats, Ints, sum_of
 from geoalloc.geometry.cells import cells
 from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.geometry.regions import Regions
@@ -62,7 +62,7 @@ def pool_holders(problem: Problem, sites: Floats) -> Ints:
 def pooled_capacities(problem: Problem, sites: Floats) -> tuple[Ints, Floats]:
     """The facilities that may hold a region, and the capacity of all at each one's spot."""
     holders, pool = np.unique(pool_holders(problem, sites), return_inverse=True)
-    return holders, np.bincount(pool, problem.capacities(sites))
+    return holders, sum_of(pool, problem.capacities(sites))
 
 
 def overload(problem: Problem, layout: Layout) -> float:

@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Floats, sum_of
 from geoalloc.geometry.metrics import SQUARED
 from geoalloc.progress import Deadline
 from geoalloc.solvers.allocation import allocate, allocate_and_locate, borders_of, merit, overload
-from geoalloc.solvers.borders import sum_by
 from geoalloc.solvers.location import measure
 from geoalloc.solvers.problem import Layout, Outcome, Problem
 
@@ -65,7 +64,7 @@ def border_gradient(problem: Problem, layout: Layout) -> Floats:
     # How fast the difference in distance grows across the border; a flat one does not follow the sites.
     growth = ((borders.left_slope - borders.right_slope) * borders.normals).sum(axis=1)
     push = np.divide(borders.weight * dearer, growth, out=np.zeros(len(growth)), where=growth > 1e-6)[:, None]
-    return sum_by(borders.left, push * borders.left_slope, n) - sum_by(
+    return sum_of(borders.left, push * borders.left_slope, n) - sum_of(
         borders.right, push * borders.right_slope, n
     )
 

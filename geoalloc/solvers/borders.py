@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
+from geoalloc.arrays import Floats, Ints, sum_of
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.geometry.metrics import EUCLIDEAN, distance, slope
 
@@ -47,13 +47,9 @@ class Borders(NamedTuple):
         """Integrate `values` × the border's push when an end moves: [edge, first or last end, x or y]."""
         pushes = (self.weight * values)[:, None] * self.normals
         return np.stack(
-            [sum_by(self.edge, pushes * share[:, None], self.count) for share in (1 - self.t, self.t)], axis=1
+            [sum_of(self.edge, pushes * share[:, None], self.count) for share in (1 - self.t, self.t)], axis=1
         )
 
     def end_gradients(self) -> Floats:
         """The gradient of travel in the two ends of each edge."""
         return self.on_ends(self.dearer)
-
-
-def sum_by(index: Ints, rows: Floats, count: int) -> Floats:
-    return np.column_stack([np.bincount(index, column, count) for column in rows.T]).astype(float)

@@ -11,7 +11,8 @@ from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.solvers.methods import search_and_finish
 from geoalloc.solvers.problem import Outcome, Problem
-from geoalloc.solvers.search.driver import Settings, search
+from geoalloc.solvers.search.driver import search
+from geoalloc.solvers.search.settings import Settings
 
 SCOUTING_EFFORT = 0.15
 MISSES = 3  # the curve may rise and fall again, so look this far past a rise
@@ -55,7 +56,7 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
     def cost(n: int) -> float:
         if n not in tried:
             warm = tried[min(tried, key=lambda other: abs(other - n))].sites if tried else None
-            sites = search(problem, n, settings, warm) if n else problem.existing
+            sites = search(problem, n, settings, warm, rough=True) if n else problem.existing
             layout = with_best_regions(problem, sites)
             travel, total = problem.figures(
                 with_best_regions(problem, sites, layout) if problem.scales else layout

@@ -15,7 +15,8 @@ from geoalloc.progress import Deadline
 from geoalloc.solvers.allocation import allocate_and_locate
 from geoalloc.solvers.location import centroids, locate
 from geoalloc.solvers.problem import Layout, Outcome, Problem
-from geoalloc.solvers.search.driver import Settings, search
+from geoalloc.solvers.search.driver import search
+from geoalloc.solvers.search.settings import Settings
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
 

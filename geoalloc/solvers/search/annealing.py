@@ -1,15 +1,22 @@
 """Chains of moves with slight annealing, and the first sites that they start from."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Bools, Floats, sum_of
 from geoalloc.density.lumps import MASS, X, Y
+from geoalloc.geometry.metrics import SQUARED
 from geoalloc.progress import Deadline
-from geoalloc.solvers.search.cloud import assign, settle
+from geoalloc.solvers.problem import Problem
+from geoalloc.solvers.search.cloud import assign, cloud_of, settle
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.siting import Ground, permitted
+
+POINTS_A_FACILITY = 42
+LEAST_POINTS = 1600
+TWIN = 0.1  # of the distance to a site's nearest neighbour
 
 
 class Arena(NamedTuple):
@@ -19,6 +26,13 @@ class Arena(NamedTuple):
     fixed: int
     metric: int
     ground: Ground
+
+    @classmethod
+    def of(cls, problem: Problem, facilities: int, fineness: float) -> "Arena":
+        # Few sizes, so that searches for neighbouring numbers share a cloud.
+        points = max(LEAST_POINTS, POINTS_A_FACILITY * 1.25 ** round(math.log(facilities, 1.25)))
+        cloud = cloud_of(problem.density, round(points * fineness), problem.metric)
+        return cls(cloud, problem.fixed, problem.metric, problem.siting.ground)
 
 
 class Found(NamedTuple):
@@ -35,7 +49,7 @@ def resized(arena: Arena, sites: Floats, n: int, rng: np.random.Generator) -> Fl
         found = assign(cloud, sites, metric)
         batch = min(abs(n - len(sites)), 1 + len(sites) // 20)
         if len(sites) > n:
-            loss = np.bincount(found.owner, cloud[:, MASS] * found.detour, len(sites))
+            loss = sum_of(found.owner, cloud[:, MASS] * found.detour, len(sites))
             sites = np.delete(sites, fixed + np.argsort(loss[fixed:], kind="stable")[:batch], axis=0)
         else:
             travel = cloud[:, MASS] * found.length
@@ -44,37 +58,48 @@ def resized(arena: Arena, sites: Floats, n: int, rng: np.random.Generator) -> Fl
     return sites
 
 
-def anneal(
-    arena: Arena, sites: Floats, moves: int, heat: tuple[float, float], seed: list[int], deadline: Deadline
-) -> tuple[Floats, Found]:
-    """Make `moves` moves while `heat`, a share of one facility's travel, falls from its first value to its last.
+def settled(arena: Arena, sites: Floats, steps: int) -> Found:
+    return Found(*settle(arena.cloud, sites, *arena[1:], steps)[:2])
 
-    Returns the last sites, and the best.
+
+def anneal(
+    arena: Arena, sites: Floats, n: int, moves: int, heats: Floats, seed: list[int], deadline: Deadline
+) -> tuple[Floats, list[Found]]:
+    """With `n` sites, make a sweep of `moves` moves at each of `heats`: shares of one facility's travel.
+
+    Returns the last sites, and the best of each sweep.
     """
     cloud, fixed, metric, ground = arena
-    rng, n = np.random.default_rng(seed), len(sites)
-    sweeps = -(-moves // max(300, 4 * n))
-    best = Found(*settle(cloud, sites, fixed, metric, ground, 0)[:2])
-    for sweep_heat in np.geomspace(*heat, sweeps):
+    rng, bests = np.random.default_rng(seed), []
+    sites = resized(arena, sites, n, rng)
+    for heat in heats:
+        mean, sites, found = settle(cloud, sites, fixed, metric, ground, 3)
+        loss = sum_of(found.owner, cloud[:, MASS] * found.detour, n)
+        sites, best, draws = (
+            sites.copy(),
+            sites.copy(),
+            rng.random((0 if deadline.passed() else moves, DRAWS)),
+        )
+        try_moves(cloud, sites, *arena[1:], found.owner, found.length, loss, draws, heat * mean / n, best)
+        bests.append(settled(arena, best, 3))
         if deadline.passed():
             break
-        mean, sites, found = settle(cloud, sites, fixed, metric, ground, 2)
-        loss = np.bincount(found.owner, cloud[:, MASS] * found.detour, n)
-        sites, seen, draws = sites.copy(), sites.copy(), rng.random((moves // sweeps, DRAWS))
-        try_moves(
-            cloud,
-            sites,
-            fixed,
-            metric,
-            ground,
-            found.owner,
-            found.length,
-            loss,
-            draws,
-            sweep_heat * mean / n,
-            seen,
-        )
-        best = min(
-            best, Found(*settle(cloud, seen, fixed, metric, ground, 1)[:2]), key=lambda found: found.value
-        )
-    return sites, best
+    return sites, bests
+
+
+def distinct(found: list[Found], most: int, margin: float, twin: float = TWIN) -> list[Found]:
+    """The best few that differ in some site, and are within `margin` of the very best."""
+    found, kept = sorted(found, key=lambda each: each.value), list[Found]()
+    for each in found:
+        if len(kept) < most and each.value <= found[0].value * (1 + margin):
+            kept += [each] * all(not shared_sites(each.sites, other.sites, twin)[0].all() for other in kept)
+    return kept
+
+
+def shared_sites(one: Floats, other: Floats, twin: float = TWIN) -> tuple[Bools, Bools]:
+    """Which sites of each set have a twin in the other, much nearer than their own neighbours are."""
+    masks = []
+    for these, those in ((one, other), (other, one)):
+        points = np.column_stack([np.zeros(len(these)), these, np.zeros(len(these))])
+        masks.append(assign(points, those, SQUARED).length <= twin**2 * assign(points, these, SQUARED).detour)
+    return masks[0], masks[1]

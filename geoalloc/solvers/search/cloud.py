@@ -34,7 +34,7 @@ def cloud_of(density: Density, count: int, metric: int) -> Floats:
     span = np.ptp(xy, axis=0).max() + 1e-300
     soft = SOFTNESS.get(metric, EUCLIDEAN_SOFTNESS) * (lumps[:, XX] + lumps[:, YY]) + (1e-7 * span) ** 2
     order = np.argsort(z_order(((xy - xy.min(axis=0)) / span * 2**24).astype(np.int64)), kind="stable")
-    return np.column_stack([lumps[:, MASS] / density.total, xy, soft])[order]
+    return np.column_stack([lumps[:, MASS] / lumps[:, MASS].sum(), xy, soft])[order]
 
 
 @vector_kernel

@@ -1,47 +1,43 @@
-"""The search for given n: anneal on a coarse cloud, then again on a finer one."""
+"""The search for a given number of facilities."""
 
-from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-import numpy as np
-
-from geoalloc import progress, tasks
+from geoalloc import progress
 from geoalloc.arrays import Floats
-from geoalloc.progress import Deadline
+from geoalloc.geometry.cells import cells
+from geoalloc.solvers.allocation import overload
+from geoalloc.solvers.location import measure
 from geoalloc.solvers.problem import Problem
-from geoalloc.solvers.search.annealing import Arena, anneal, resized
-from geoalloc.solvers.search.cloud import cloud_of, settle
+from geoalloc.solvers.search.finalists import best_of
+from geoalloc.solvers.search.free import free_starts
+from geoalloc.solvers.search.settings import Settings
 
 
-@dataclass(frozen=True)
-class Settings:
-    seed: int = 0
-    effort: float = 1.0
-    deadline: Deadline = field(default_factory=Deadline)
-    executor: Executor | None = None
+def search(
+    problem: Problem, n: int, settings: Settings, warm: Floats | None = None, *, rough: bool = False
+) -> Floats:
+    """Good sites for `n` new facilities, after the existing; `warm` may have another number.
+
+    A `rough` search stops at the cloud, without a look at the true density.
+    """
+    share = 0.3 if problem.priced else 0.9
+    with progress.stage("", 0.0, share):
+        starts = free_starts(problem, n, replace(settings, deadline=settings.deadline.part(share)), warm)
+    if problem.scales or (problem.limited and _overloads(problem, starts[0])):
+        from geoalloc.solvers.search.priced import priced_starts
+
+        with progress.stage("", share, 0.9):
+            starts = priced_starts(
+                problem, starts[0], replace(settings, deadline=settings.deadline.part(0.8)), warm
+            )
+    elif problem.limited:
+        starts = starts[:1]
+    return starts[0] if rough else best_of(problem, starts, settings.deadline)
 
 
-def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> Floats:
-    total = problem.fixed + n
-    arena = Arena(
-        cloud_of(problem.density, max(4000, 40 * total), problem.metric),
-        problem.fixed,
-        problem.metric,
-        problem.siting.ground,
+def _overloads(problem: Problem, sites: Floats) -> bool:
+    """Whether some capacity binds, when all go to their nearest facility."""
+    return (
+        overload(problem, measure(problem, cells(sites, problem.frame(sites), problem.metric), sites, 1e-4))
+        > 0
     )
-    starts = [
-        resized(
-            arena,
-            problem.existing if warm is None else warm,
-            total,
-            np.random.default_rng([settings.seed, k]),
-        )
-        for k in range(2)
-    ]
-    calls = [
-        (arena, s, int(100 * n * settings.effort) + 1, (0.01, 0.001), [settings.seed, k], settings.deadline)
-        for k, s in enumerate(starts)
-    ]
-    best = min((found for _, found in tasks.results(anneal, calls, settings.executor)), key=lambda f: f.value)
-    progress.advance(1)
-    return settle(cloud_of(problem.density, 400 * total, problem.metric), best.sites, *arena[1:], 40)[1]

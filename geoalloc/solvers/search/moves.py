@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel, vector_kernel
+from geoalloc.compiled import ZERO, kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 from geoalloc.solvers.search.cloud import SOFT, step_site
@@ -20,8 +20,8 @@ NEARBY_SHARE = 0.35
 RIVALS = 4
 DRAWS = 4 + RIVALS
 # Rows of the working table, which is float32 so that a vector instruction takes twice the points.
-W_MASS, W_X, W_Y, W_SOFT, W_RANK, W_DX, W_DY, W_OWNER, W_LENGTH = range(9)
-LANES = 16
+W_MASS, W_X, W_Y, W_SOFT, W_RANK, W_OWNER, W_LENGTH, W_ALONG_Y = range(8)
+LANES = 32
 
 
 @kernel
@@ -40,7 +40,7 @@ def try_moves(
     for k in range(len(cloud)):
         after[k], head[owner[k]] = head[owner[k]], k
         travel[owner[k]] += cloud[k, MASS] * lengths[k]
-    work, taken = np.zeros((9, len(cloud) + LANES), np.float32), np.empty(len(cloud), np.int64)
+    work, taken = np.zeros((8, len(cloud) + LANES), np.float32), np.empty(len(cloud), np.int64)
     group, gaps, sums = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty((GROUP, 4))
     trial, kept = np.empty((GROUP, 2)), np.empty((GROUP, 2))
     change = least = 0.0
@@ -48,18 +48,16 @@ def try_moves(
         draw = draws[move]
         target = _draw_point(cloud, lengths, head, after, travel, draw[0])
         x, y = permitted(ground, cloud[target, X], cloud[target, Y])
-        size = _add_nearest(sites, x, y, group, np.int64(0), np.int64(NEIGHBOURS), gaps)
+        size = _add_nearest(sites, x, y, group, ZERO, gaps)
         lifted = group[int(draw[2] * draw[2] * size)]
         if draw[1] > NEARBY_SHARE or lifted < fixed:
             lifted = fixed + int(draw[4] * (n - fixed))
             for rival in range(1, 1 + int(draw[2] * RIVALS)):
                 other = fixed + int(draw[4 + rival] * (n - fixed))
                 lifted = other if loss[other] < loss[lifted] else lifted
-        size = _add_nearest(
-            sites, sites[lifted, 0], sites[lifted, 1], group, size, np.int64(NEIGHBOURS), gaps
-        )
+        size = _add_nearest(sites, sites[lifted, 0], sites[lifted, 1], group, size, gaps)
 
-        count, before = np.int64(0), 0.0
+        count, before = ZERO, 0.0
         for g in range(size):
             j = group[g]
             trial[g, 0], trial[g, 1] = (x, y) if j == lifted else (sites[j, 0], sites[j, 1])
@@ -69,6 +67,8 @@ def try_moves(
                 work[W_MASS, count], work[W_SOFT, count] = cloud[k, MASS], cloud[k, SOFT]
                 work[W_X, count], work[W_Y, count] = cloud[k, X] - x, cloud[k, Y] - y
                 taken[count], count, k = k, count + 1, after[k]
+        for c in range(count, count + LANES):
+            work[W_MASS, c], work[W_SOFT, c] = 0.0, 1.0
         bar = before - temperature * math.log(1 - draw[3])
         now = _resettle(work, count, x, y, trial, kept, group, size, fixed, metric, ground, sums, bar)
         if now >= bar:
@@ -106,14 +106,14 @@ def _draw_point(cloud: Floats, lengths: Floats, head: Ints, after: Ints, travel:
 
 
 @kernel
-def _add_nearest(sites: Floats, x: float, y: float, group: Ints, size: int, wanted: int, gaps: Floats) -> int:
+def _add_nearest(sites: Floats, x: float, y: float, group: Ints, size: int, gaps: Floats) -> int:
     """Add to the first `size` of `group` those of the sites nearest to (x, y) that it lacks."""
     end = size
     for j in range(len(sites)):
         gap = (sites[j, 0] - x) ** 2 + (sites[j, 1] - y) ** 2
-        if end == size + wanted and gap >= gaps[end - 1]:
+        if end == size + NEIGHBOURS and gap >= gaps[end - 1]:
             continue
-        at = min(end, size + wanted - 1)
+        at = min(end, size + NEIGHBOURS - 1)
         end = at + 1
         while at > size and gaps[at - 1] > gap:
             group[at], gaps[at], at = group[at - 1], gaps[at - 1], at - 1
@@ -144,7 +144,7 @@ def _resettle(
                 kept[g, 0], kept[g, 1] = trial[g, 0], trial[g, 1]
         if gain < 2e-5 * travel or travel - HOPE * gain > bar:
             break
-        _pulls(work, count, size, metric, sums)
+        _pulls(work, count, x, y, trial, size, metric, sums)
         for g in range(size):
             if group[g] >= fixed:
                 step_site(trial, g, sums, metric, ground)
@@ -155,48 +155,60 @@ def _resettle(
 def _serve(work: Floats, count: int, x: float, y: float, sites: Floats, size: int, metric: int) -> float:
     """Give each point, relative to (x, y), to its nearest site; return the travel."""
     mass, px, py, soft = work[W_MASS], work[W_X], work[W_Y], work[W_SOFT]
-    rank, to_x, to_y, owner, lengths = work[W_RANK], work[W_DX], work[W_DY], work[W_OWNER], work[W_LENGTH]
+    rank, owner, lengths, along_y = work[W_RANK], work[W_OWNER], work[W_LENGTH], work[W_ALONG_Y]
     padded = (count + LANES - 1) // LANES * LANES
     for k in range(padded):
         rank[k] = np.inf
     for g in range(size):
         sx, sy, name = np.float32(sites[g, 0] - x), np.float32(sites[g, 1] - y), np.float32(g)
-        for k in range(padded):
-            dx, dy = px[k] - sx, py[k] - sy
-            near = abs(dx) + abs(dy) if metric == MANHATTAN else dx * dx + dy * dy
-            owner[k] = name if near < rank[k] else owner[k]
-            rank[k] = min(near, rank[k])
-    for k in range(count):
-        to_x[k], to_y[k] = (
-            px[k] - np.float32(sites[int(owner[k]), 0] - x),
-            py[k] - np.float32(sites[int(owner[k]), 1] - y),
-        )
-    travel = np.float32(0)
-    for k in range(count):
         if metric == MANHATTAN:
-            lengths[k] = math.sqrt(to_x[k] * to_x[k] + soft[k]) + math.sqrt(to_y[k] * to_y[k] + soft[k])
+            for k in range(padded):
+                dx, dy, least, was, side = abs(px[k] - sx), abs(py[k] - sy), rank[k], owner[k], along_y[k]
+                owner[k], along_y[k] = name if dx + dy < least else was, dy if dx + dy < least else side
+                rank[k] = dx + dy if dx + dy < least else least
         else:
+            for k in range(padded):
+                dx, dy, least, was = px[k] - sx, py[k] - sy, rank[k], owner[k]
+                near = dx * dx + dy * dy
+                owner[k], rank[k] = name if near < least else was, near if near < least else least
+    if metric == MANHATTAN:
+        for k in range(padded):
+            dx, dy = rank[k] - along_y[k], along_y[k]
+            along_y[k] = math.sqrt(dy * dy + soft[k])
+            lengths[k] = math.sqrt(dx * dx + soft[k]) + along_y[k]
+    else:
+        for k in range(padded):
             lengths[k] = rank[k] + soft[k] if metric == SQUARED else math.sqrt(rank[k] + soft[k])
+    travel = np.float32(0)
+    for k in range(padded):
         travel += mass[k] * lengths[k]
     return float(travel)
 
 
 @vector_kernel
-def _pulls(work: Floats, count: int, size: int, metric: int, sums: Floats) -> None:
+def _pulls(
+    work: Floats, count: int, x: float, y: float, sites: Floats, size: int, metric: int, sums: Floats
+) -> None:
     """Fill `sums` for `step_site`, from what `_serve` left."""
-    mass, soft, to_x, to_y, owner = work[W_MASS], work[W_SOFT], work[W_DX], work[W_DY], work[W_OWNER]
-    wx, wy = work[W_RANK], work[W_LENGTH]
-    for k in range(count):
-        if metric == MANHATTAN:
-            wx[k] = mass[k] / math.sqrt(to_x[k] * to_x[k] + soft[k])
-            wy[k] = mass[k] / math.sqrt(to_y[k] * to_y[k] + soft[k])
-        else:
-            wx[k] = wy[k] = mass[k] if metric == SQUARED else mass[k] / wy[k]
-    for g in range(size):
-        sums[g, 0] = sums[g, 1] = sums[g, 2] = sums[g, 3] = 0.0
-    for k in range(count):
-        g = int(owner[k])
-        sums[g, 0] += wx[k]
-        sums[g, 1] += wx[k] * to_x[k]
-        sums[g, 2] += wy[k]
-        sums[g, 3] += wy[k] * to_y[k]
+    mass, owner, lengths, along_y, weight = (
+        work[W_MASS],
+        work[W_OWNER],
+        work[W_LENGTH],
+        work[W_ALONG_Y],
+        work[W_RANK],
+    )
+    px, py, padded, zero = work[W_X], work[W_Y], (count + LANES - 1) // LANES * LANES, np.float32(0)
+    for axis in range(2 if metric == MANHATTAN else 1):
+        for k in range(padded):
+            along = along_y[k] if axis else lengths[k] - along_y[k]
+            weight[k] = (
+                mass[k] if metric == SQUARED else mass[k] / (along if metric == MANHATTAN else lengths[k])
+            )
+        for g in range(size):
+            name, total, sum_x, sum_y = np.float32(g), zero, zero, zero
+            for k in range(padded):
+                mine = weight[k] * np.float32(owner[k] == name)
+                total, sum_x, sum_y = total + mine, sum_x + mine * px[k], sum_y + mine * py[k]
+            if axis == 0:
+                sums[g, 0], sums[g, 1] = total, sum_x - total * (sites[g, 0] - x)
+            sums[g, 2], sums[g, 3] = total, sum_y - total * (sites[g, 1] - y)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from geoalloc.arrays import Floats, Ints
+from geoalloc.arrays import Floats, Ints, sum_of
 from geoalloc.density.fans import gauss
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.geometry.metrics import EUCLIDEAN, distance
-from geoalloc.solvers.borders import Borders, sum_by
+from geoalloc.solvers.borders import Borders
 from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.vertex.mesh import Mesh
 
@@ -42,7 +42,7 @@ def slopes(problem: Problem, mesh: Mesh, sites: Floats, haze: float, longest: fl
         for nodes in (problem.density.along(edges), faint)
     )
     gradient, extra = (
-        sum_by(ends.ravel(), b.end_gradients().reshape(-1, 2), len(mesh.points)) * mesh.free
+        sum_of(ends.ravel(), b.end_gradients().reshape(-1, 2), len(mesh.points)) * mesh.free
         for b in (real, hazy)
     )
     stiffness = _stiffness(real, ends, mesh) + _stiffness(hazy, ends, mesh)

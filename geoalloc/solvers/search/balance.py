@@ -1,0 +1,217 @@
+"""Kernels that settle sites and prices together on a cloud, under capacities and economies of scale."""
+
+import math
+
+import numpy as np
+
+from geoalloc.arrays import Floats, Ints
+from geoalloc.compiled import kernel, vector_kernel
+from geoalloc.density.lumps import MASS, X, Y
+from geoalloc.geometry.metrics import SQUARED
+from geoalloc.solvers.search.cloud import SOFT, step_site
+from geoalloc.solvers.siting import Ground
+
+# A table of facilities has x and y, then these. Demand is a share of the whole; prices are distances.
+MOVES, CAPACITY, RENT, LOAD, MARGINAL, STEP = range(2, 8)
+LINKS = 16  # neighbours that are remembered, for each facility
+BALANCED, ROUGHLY = 0.02, 0.25  # errors in loads, as shares of the mean load
+HOPE = 6.0
+
+
+@kernel
+def balance(
+    cloud: Floats, table: Floats, metric: int, ground: Ground, scale: float, exponent: float, steps: int,
+    bar: float, owner: Ints, trips: Floats,
+) -> float:  # fmt: skip
+    """Step the facilities in `table` until they rest or cannot get below `bar`.
+
+    A load costs ``scale × load ** exponent``. Returns the cost, or infinity if the loads did not come
+    to balance; fills in each point's `owner` and its trip.
+    """
+    n, count = len(table), len(cloud)
+    work, runner_up = np.empty((7, count), np.float32), np.empty(count, np.int64)
+    for k in range(count):
+        work[0, k], work[1, k], work[2, k] = (
+            cloud[k, X] - cloud[0, X],
+            cloud[k, Y] - cloud[0, Y],
+            cloud[k, SOFT],
+        )
+    sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
+    value, saving, reach, floor = np.inf, np.inf, 0.0, -np.inf
+    for step in range(steps):
+        for j in range(n if floor == -np.inf else 0):
+            table[j, MARGINAL] = scale * exponent * max(table[j, LOAD], 1e-9) ** (exponent - 1)
+        _two_cheapest(work, table, cloud[0, X], cloud[0, Y], metric)
+        for k in range(count):
+            owner[k], runner_up[k] = int(work[5, k]), int(work[6, k])
+        dual, total, travel = _share_out(
+            cloud, work, owner, runner_up, table, metric, trips, sums, partners, flows
+        )
+        error = concave = 0.0
+        for j in range(n):
+            load, excess = table[j, LOAD], table[j, LOAD] - table[j, CAPACITY]
+            dual -= table[j, RENT] * table[j, CAPACITY]
+            concave += scale * load**exponent - table[j, MARGINAL] * load
+            error = max(error, abs(excess) if table[j, RENT] > 0 else excess)
+        if dual < floor - 1e-5 * travel:  # the last change of rents went too far
+            for j in range(n):
+                table[j, RENT], table[j, STEP] = table[j, RENT] - 0.65 * table[j, STEP], 0.35 * table[j, STEP]
+            reach /= 2.5
+            continue
+        reach = travel / total if step == 0 else min(1.6 * reach, 8 * travel / total)
+        damping, floor = error / reach + 1e-9 * total * total / travel, dual
+        doubt = _rent_step(table, partners, flows, damping)
+        # While the sites still gain much, rough prices will do.
+        rough = error < ROUGHLY * total / n and doubt < min(0.3 * saving, 0.01 * travel)
+        balanced = error < BALANCED * total / n and doubt < 2e-4 * travel
+        if balanced or rough:
+            saving, value = max(value - (dual + doubt + concave), 0.0), dual + doubt + concave
+            if value - HOPE * (saving + doubt) > bar:
+                return np.inf
+            if saving < 5e-5 * travel or step > 0.7 * steps:
+                if balanced:
+                    return value
+                saving = 0.0
+            else:
+                _step_sites(table, sums, partners, flows, metric, ground)
+                _rent_step(table, partners, flows, damping)
+                floor = -np.inf
+        for j in range(n):
+            table[j, RENT] += table[j, STEP]
+    return np.inf
+
+
+@kernel
+def _step_sites(
+    table: Floats, sums: Floats, partners: Ints, flows: Floats, metric: int, ground: Ground
+) -> None:
+    """Move the sites, and foresee the demand that each so draws from its neighbours."""
+    for j in range(len(table)):
+        x, y = table[j, 0], table[j, 1]
+        if table[j, MOVES]:
+            step_site(table, j, sums, metric, ground)
+        for slot in range(LINKS):
+            if partners[j, slot] >= 0:
+                drawn = flows[j, slot, 1] * (table[j, 0] - x) + flows[j, slot, 2] * (table[j, 1] - y)
+                table[j, LOAD] += drawn
+                table[partners[j, slot], LOAD] -= drawn
+
+
+@vector_kernel
+def _two_cheapest(work: Floats, table: Floats, x: float, y: float, metric: int) -> None:
+    """Rows of `work`: x, y and softness; then the least and second least trip + price, and whose they are."""
+    px, py, soft, first, second, best, next_best = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+        work[6],
+    )
+    for k in range(len(px)):
+        first[k] = second[k] = np.inf
+        best[k] = next_best[k] = 0
+    for j in range(len(table)):
+        sx, sy, name = np.float32(table[j, 0] - x), np.float32(table[j, 1] - y), np.float32(j)
+        price = np.float32(table[j, RENT] + table[j, MARGINAL])
+        for k in range(len(px)):
+            square = (px[k] - sx) * (px[k] - sx) + (py[k] - sy) * (py[k] - sy) + soft[k]
+            cost = (square if metric == SQUARED else math.sqrt(square)) + price
+            one, two, whose_one, whose_two = first[k], second[k], best[k], next_best[k]
+            first[k], best[k] = cost if cost < one else one, name if cost < one else whose_one
+            two, whose_two = cost if cost < two else two, name if cost < two else whose_two
+            second[k], next_best[k] = one if cost < one else two, whose_one if cost < one else whose_two
+
+
+@vector_kernel
+def _share_out(
+    cloud: Floats, work: Floats, owner: Ints, runner_up: Ints, table: Floats, metric: int, trips: Floats,
+    sums: Floats, partners: Ints, flows: Floats,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Add up loads and Weiszfeld's sums. A point that a border runs through is shared, so loads vary smoothly.
+
+    Returns the cost with prices, the demand, and the travel.
+    """
+    for j in range(len(table)):
+        table[j, LOAD] = sums[j, 0] = sums[j, 1] = sums[j, 3] = 0.0
+        for slot in range(LINKS):
+            partners[j, slot] = -1
+            flows[j, slot, 0] = flows[j, slot, 1] = flows[j, slot, 2] = 0.0
+    cost = total = travel = 0.0
+    for k in range(len(cloud)):
+        i, j, m, soft = owner[k], runner_up[k], cloud[k, MASS], cloud[k, SOFT]
+        ax, ay = cloud[k, X] - table[i, 0], cloud[k, Y] - table[i, 1]
+        bx, by = cloud[k, X] - table[j, 0], cloud[k, Y] - table[j, 1]
+        trips[k] = ax * ax + ay * ay + soft if metric == SQUARED else math.sqrt(ax * ax + ay * ay + soft)
+        pull, gap = 2.0 if metric == SQUARED else 1 / trips[k], work[4, k] - work[3, k]
+        cost, total, travel = (
+            cost + m * (trips[k] + table[i, RENT] + table[i, MARGINAL]),
+            total + m,
+            travel + m * trips[k],
+        )
+        if i != j and (metric == SQUARED or gap * gap < 12 * soft):
+            other_pull = 2.0 if metric == SQUARED else 1 / math.sqrt(bx * bx + by * by + soft)
+            steep = (
+                (ax * pull - bx * other_pull) ** 2
+                + (ay * pull - by * other_pull) ** 2
+                + 1e-3 * pull * pull * soft
+            )
+            width = math.sqrt((1.5 if metric == SQUARED else 2.5) * soft * steep)
+            if gap < width:
+                shared = m * (1 - gap / width) / 2
+                cost, m = cost - shared * (width - gap) / 2, m - shared
+                _add_pull(table, sums, j, shared, other_pull, bx, by)
+                _link(partners, flows, i, j, cloud[k, MASS] / width / 2, pull * ax, pull * ay)
+                _link(partners, flows, j, i, cloud[k, MASS] / width / 2, other_pull * bx, other_pull * by)
+        _add_pull(table, sums, i, m, pull, ax, ay)
+    for j in range(len(table)):
+        sums[j, 2] = sums[j, 0]
+    return cost, total, travel
+
+
+@kernel
+def _add_pull(table: Floats, sums: Floats, j: int, mass: float, pull: float, dx: float, dy: float) -> None:
+    table[j, LOAD] += mass
+    sums[j, 0] += mass * pull
+    sums[j, 1] += mass * pull * dx
+    sums[j, 3] += mass * pull * dy
+
+
+@kernel
+def _link(partners: Ints, flows: Floats, i: int, j: int, flow: float, ux: float, uy: float) -> None:
+    """Note the demand that passes between i and j per unit of price, and of i's x and y."""
+    slot = 0
+    while slot < LINKS - 1 and partners[i, slot] >= 0 and partners[i, slot] != j:
+        slot += 1
+    partners[i, slot] = j
+    flows[i, slot, 0] += flow
+    flows[i, slot, 1] += flow * ux
+    flows[i, slot, 2] += flow * uy
+
+
+@kernel
+def _rent_step(table: Floats, partners: Ints, flows: Floats, damping: float) -> float:
+    """Newton's step for the rents, none below 0, by over-relaxed sweeps; return the cost that it would add."""
+    for j in range(len(table)):
+        table[j, STEP] = 0.0
+    gain = 0.0
+    for _ in range(12 + min(2 * len(table), 300)):
+        for j in range(len(table)):
+            excess, stiffness, slot = (
+                table[j, LOAD] - table[j, CAPACITY] - damping * table[j, STEP],
+                damping,
+                0,
+            )
+            while slot < LINKS and partners[j, slot] >= 0:
+                excess += flows[j, slot, 0] * (table[partners[j, slot], STEP] - table[j, STEP])
+                stiffness, slot = stiffness + flows[j, slot, 0], slot + 1
+            change = max(1.5 * excess / stiffness, -table[j, RENT] - table[j, STEP])
+            table[j, STEP] += change
+            gain += change * (excess - stiffness * change / 2)
+    least = np.inf
+    for j in range(len(table)):
+        least = min(least, table[j, RENT] + table[j, STEP])
+    for j in range(len(table)):
+        table[j, STEP] = max(table[j, STEP] - least, -table[j, RENT])
+    return gain

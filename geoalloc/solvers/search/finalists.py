@@ -1,0 +1,57 @@
+"""The last choice among a few good starts, on the true density: the cloud is too coarse to rank them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoalloc.arrays import Floats
+from geoalloc.progress import Deadline
+from geoalloc.solvers.allocation import allocate, merit
+from geoalloc.solvers.location import locate
+from geoalloc.solvers.problem import Layout, Problem
+
+TOLERANCE = 1e-6
+MAX_STEPS = 150
+HOPE = 30  # a finalist drops out when this many more steps like its last would not make it the best
+
+
+@dataclass
+class _Finalist:
+    """Alternates allocation and location with Nesterov's momentum, which long flat valleys call for."""
+
+    problem: Problem
+    sites: Floats
+    momentum: Floats | float = 0.0
+    layout: Layout | None = None
+    value: float = np.inf
+    gain: float = np.inf
+    run: int = 0
+
+    def step(self) -> None:
+        ahead = self.sites + self.run / (self.run + 3) * self.momentum
+        regions, prices, rents = allocate(self.problem, ahead, self.layout)
+        layout = locate(self.problem, regions, ahead, max(TOLERANCE, self.problem.density.tolerance))
+        layout = layout._replace(prices=prices, rents=rents)
+        value = merit(self.problem, layout)
+        if value < self.value:
+            # Just after a restart the gains are small, however far there is to go.
+            self.gain = max(self.value - value, self.gain / 3 if self.gain < np.inf else 0)
+            self.momentum = layout.sites - self.sites if self.problem.siting.candidates is None else 0.0
+            self.sites, self.layout, self.value, self.run = layout.sites, layout, value, self.run + 1
+        else:
+            self.gain, self.run = self.gain if self.run else 0.0, 0
+
+
+def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Floats:
+    """Race the starts, the most promising first, and return the winner's sites."""
+    field = [_Finalist(problem, sites) for sites in starts]
+    for _ in range(MAX_STEPS):
+        least = min(each.value for each in field)
+        resting = 3 * problem.negligible_gain * least
+        running = [each for each in field if each.gain >= resting and each.value <= least + HOPE * each.gain]
+        for each in running:
+            if not deadline.passed():
+                each.step()
+        if not running or deadline.passed():
+            break
+    return min(field, key=lambda each: each.value).sites

@@ -1,0 +1,64 @@
+"""Exchanges of a site for a candidate, tried exhaustively where candidates are few."""
+
+import numpy as np
+
+from geoalloc.arrays import Floats, Ints
+from geoalloc.compiled import kernel
+from geoalloc.density.lumps import MASS, X, Y
+from geoalloc.progress import Deadline
+from geoalloc.solvers.search.annealing import Arena, Found, settled
+from geoalloc.solvers.search.cloud import SOFT, assign, length
+
+# Beyond this many pairs of candidate and point, candidates lie so thick that nearest ones serve.
+MAX_PAIRS = 50_000_000
+SHORTLIST = 50
+
+
+def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
+    """Make the best exchange until none helps."""
+    cloud, fixed, metric, ground = arena
+    sites, candidates = sites.copy(), ground.refuges
+    while len(ground.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
+        found = assign(cloud, sites, metric)
+        detour = found.detour if len(sites) > 1 else np.full(len(cloud), np.inf)
+        change, closed = _best_exchanges(
+            cloud, candidates, found.owner, found.length, detour, fixed, len(sites), metric
+        )
+        order = np.argsort(change, kind="stable")
+        if change[order[0]] < -1e-9 * (cloud[:, MASS] * found.length).sum():
+            sites[closed[order[0]]], candidates = candidates[order[0]], candidates[order[:SHORTLIST]]
+        elif len(candidates) < len(ground.refuges):
+            candidates = ground.refuges
+        else:
+            break
+    return settled(arena, sites, 0)
+
+
+@kernel
+def _best_exchanges(
+    cloud: Floats,
+    candidates: Floats,
+    owner: Ints,
+    lengths: Floats,
+    detour: Floats,
+    fixed: int,
+    n: int,
+    metric: int,
+) -> tuple[Floats, Ints]:
+    """For each candidate, the change in travel if it opens and the least missed site closes; and that site."""
+    change, closed, missed = np.empty(len(candidates)), np.empty(len(candidates), np.int64), np.empty(n)
+    for c in range(len(candidates)):
+        gain = 0.0
+        for j in range(n):
+            missed[j] = 0.0
+        for k in range(len(cloud)):
+            dx, dy = cloud[k, X] - candidates[c, 0], cloud[k, Y] - candidates[c, 1]
+            longer = length(dx, dy, cloud[k, SOFT], metric) - lengths[k]
+            gain += cloud[k, MASS] * min(longer, 0.0)
+            missed[owner[k]] += cloud[k, MASS] * min(max(longer, 0.0), detour[k])
+        closed[c] = fixed
+        for j in range(fixed, n):
+            if missed[j] < missed[closed[c]]:
+                closed[c] = j
+        change[c] = gain + missed[closed[c]]
+    return change, closed
