@@ -1,0 +1,53 @@
+"""Put a plan's layers into the project."""
+
+from __future__ import annotations
+
+from itertools import chain, count
+from pathlib import Path
+
+from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import QUrl
+
+from .plan_files import layer_sources
+
+
+def plan_layers(plan: Path | None, table: Path | None = None) -> list[QgsVectorLayer]:
+    """The layers with their stored styles, from the bottom of the map up."""
+    wanted = []
+    if table is not None:
+        address = bytes(QUrl.fromLocalFile(str(table)).toEncoded()).decode()
+        wanted.append((f"{address}?type=csv&geomType=none", "Sweep", "delimitedtext"))
+    if plan is not None:
+        regions, facilities = layer_sources(plan)
+        wanted += [(regions, "Service regions", "ogr"), (facilities, "Facilities", "ogr")]
+    layers = []
+    for place, (source, name, provider) in enumerate(wanted):
+        # A layer's id starts with its first name, and older Processing stacks layers in the order of ids.
+        layers.append(QgsVectorLayer(source, f"plan{place}", provider))
+        layers[-1].setName(name)
+    return layers
+
+
+def add_group(layers: list[QgsMapLayer], name: str) -> str:
+    """Add a new group at the top of the layer tree, and return its name, which no other group has."""
+    project = QgsProject.instance()
+    root = project.layerTreeRoot()
+    names = chain([name], (f"{name} ({number})" for number in count(2)))
+    group = root.insertGroup(0, next(each for each in names if root.findGroup(each) is None))
+    for layer in layers:
+        project.addMapLayer(layer, False)
+        group.insertLayer(0, layer).setExpanded(layer.name() == "Facilities")
+    group.setExpanded(False)  # the view shows an empty group closed, until it hears of a change
+    group.setExpanded(True)
+    return str(group.name())
+
+
+def load_on_completion(layers: list[QgsVectorLayer], group: str, context: QgsProcessingContext) -> None:
+    """Leave the layers for Processing to add, since a model's steps do not run on the project's thread."""
+    for place, layer in enumerate(layers):
+        details = QgsProcessingContext.LayerDetails(layer.name(), context.project())
+        details.forceName = True
+        if hasattr(details, "groupName"):  # from QGIS 3.32
+            details.groupName, details.layerSortKey = group, place
+        context.temporaryLayerStore().addMapLayer(layer)
+        context.addLayerToLoadOnCompletion(layer.id(), details)

@@ -1,0 +1,39 @@
+"""What the plugin keeps in the user's profile."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from urllib.parse import quote
+
+from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsSettings
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtNetwork import QNetworkProxy
+
+from .engine.client import Engine
+
+PYTHON_SETTING, PYTHON_VARIABLE = "geoalloc/python", "GEOALLOC_PYTHON"
+ICON = str(Path(__file__).with_name("icon.svg"))
+
+
+def icon() -> QIcon:
+    return QIcon(ICON)
+
+
+def home() -> Path:
+    """Outside the plugin's folder, which an upgrade replaces."""
+    return Path(QgsApplication.qgisSettingsDirPath()).absolute() / "geoalloc"
+
+
+def current_engine() -> Engine:
+    named = os.environ.get(PYTHON_VARIABLE, "").strip() or QgsSettings().value(PYTHON_SETTING, "", type=str)
+    return Engine(home() / "engine", Path(named).expanduser() if named else None)
+
+
+def proxy_variables() -> dict[str, str]:
+    """The HTTP proxy of QGIS's options, as pip takes it."""
+    proxy, kinds = QgsNetworkAccessManager.instance().fallbackProxy(), QNetworkProxy.ProxyType
+    if proxy.type() not in (kinds.HttpProxy, kinds.HttpCachingProxy) or not proxy.hostName():
+        return {}
+    login = f"{quote(proxy.user(), safe='')}:{quote(proxy.password(), safe='')}@" if proxy.user() else ""
+    return dict.fromkeys(("http_proxy", "https_proxy"), f"http://{login}{proxy.hostName()}:{proxy.port()}")

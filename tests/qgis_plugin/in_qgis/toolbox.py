@@ -1,0 +1,71 @@
+"""The algorithms in Processing itself."""
+
+import layers
+import processing
+import user
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingException,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsVectorLayer,
+)
+
+
+def test_each_algorithm_has_help_and_opens_in_the_toolbox():
+    for algorithm in QgsApplication.processingRegistry().providerById("geoalloc").algorithms():
+        assert len(algorithm.shortHelpString()) > 200
+        assert all(each.help() for each in algorithm.parameterDefinitions() if not each.isDestination())
+        dialog = processing.createAlgorithmDialog(algorithm.id())
+        dialog.show()
+        assert dialog.runButton().isVisible()
+        dialog.close()
+
+
+def test_the_toolbox_dialog_adds_a_styled_plan():
+    inputs = {"DEMAND": layers.grid(), "MARKET": layers.strips(1, 2, 3), "N": 2}
+    dialog = processing.createAlgorithmDialog("geoalloc:solve", inputs)
+    dialog.show()
+    user.click(dialog.runButton())
+    user.wait_until(lambda: len(user.project.mapLayers()) == 4, seconds=120)
+    dialog.close()
+    order = [layer.name() for layer in user.project.layerTreeRoot().layerOrder()]
+    assert order.index("Facilities") < order.index("Service regions")
+    assert len(user.layer("Service regions").renderer().categories()) == 2
+
+
+def test_a_model_passes_one_plan_to_the_next():
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("chain")
+    demand, market, file = layers.grid(), layers.strips(1, 2, 3, 4), user.folder() / "second.gpkg"
+    steps = {
+        "solve": {"MARKET": market.id(), "N": 3},
+        "locate": {"DISTRICTS": source.fromChildOutput("solve", "REGION_LAYER"), "OUTPUT": str(file)},
+    }
+    for name, inputs in steps.items():
+        child = QgsProcessingModelChildAlgorithm(f"geoalloc:{name}")
+        child.setChildId(name)
+        for key, value in {**inputs, "DEMAND": demand.id(), "LOAD": False}.items():
+            child.addParameterSources(
+                key, [value if isinstance(value, source) else source.fromStaticValue(value)]
+            )
+        model.addChildAlgorithm(child)
+    results = processing.run(model, {})["CHILD_RESULTS"]
+    assert results["locate"]["FACILITY_COUNT"] == 3
+    # The sites of a converged plan are already the best in their regions.
+    assert abs(results["locate"]["MEAN_KM"] / results["solve"]["MEAN_KM"] - 1) < 1e-3
+
+
+def test_an_output_never_replaces_an_input_or_an_open_layer():
+    demand = layers.grid()
+    market, bystander = (layers.strips(1, driver="GPKG", suffix=".gpkg") for _ in range(2))
+    unopened = market.source()
+    user.project.removeMapLayer(market)
+    for file in (unopened, bystander.source()):
+        message = ""
+        try:
+            processing.run("geoalloc:solve", {"DEMAND": demand, "MARKET": unopened, "N": 1, "OUTPUT": file})
+        except QgsProcessingException as error:
+            message = str(error)
+        assert "it would replace the layer" in message
+        assert QgsVectorLayer(file).fields().names() == ["fid", "col"]
