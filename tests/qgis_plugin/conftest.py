@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,7 @@ def new_desktop(tmp_path_factory):
     desktop = Desktop(tmp_path_factory.mktemp("qgis"))
     yield desktop
     desktop.close()
+    shutil.rmtree(desktop.profile / "geoalloc", ignore_errors=True)  # pytest would keep its 800 MB
 
 
 @pytest.fixture(scope="session")

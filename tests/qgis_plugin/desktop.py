@@ -27,7 +27,12 @@ checkVersion=false
 
 
 def missing_programs():
-    return [name for name in ("qgis", "xvfb-run", "xauth") if not shutil.which(name, path=PATH)]
+    missing = [name for name in ("qgis", "xvfb-run", "xauth", "python3") if not shutil.which(name, path=PATH)]
+    # Without its Python bindings QGIS would start, and never answer.
+    probe = ["python3", "-I", "-c", "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"]
+    if not missing and subprocess.run(probe, env={"PATH": PATH}).returncode:
+        return ["python3-qgis"]
+    return missing
 
 
 def environment(folder, **more):

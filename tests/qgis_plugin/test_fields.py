@@ -4,6 +4,7 @@ import pytest
 
 from geoalloc.cli.commands import solve
 from geoalloc.errors import option
+from geoalloc.inputs.layers import crs_way_out
 from qgis_plugin.plugin.algorithms import fields, wording
 from qgis_plugin.plugin.plan_files import free_name
 
@@ -20,9 +21,19 @@ def test_a_field_has_its_options_choices_and_default(field):
         assert field.default == parameter.default
 
 
-def test_a_message_names_the_field_in_place_of_the_option():
-    message = f"Set {option('values')} to density, or give a number (-n; n= in Python)."
-    assert wording.without_options(message) == "Set “Pixel values” to density, or give a number."
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        (
+            f"Set {option('values')} to density, or give a number (-n; n= in Python).",
+            "Set “Pixel values” to density, or give a number.",
+        ),
+        (crs_way_out("--market-crs"), "Give its true CRS with the market's Layer CRS menu."),
+        ("Invalid value for '--nodata': '--x'", "Invalid value for “Extra no-data value”: '--x'"),
+    ],
+)
+def test_a_message_names_the_field_in_place_of_the_option(message, shown):
+    assert wording.without_options(message) == shown
 
 
 def test_a_name_is_free_only_if_all_its_files_are(tmp_path):

@@ -8,8 +8,8 @@ from typing import Any
 
 from . import fields
 
-# The engine spells an option as "--values (values= in Python)" or "(-n; n= in Python)".
-_OPTION = re.compile(r"(--[a-z-]+) \(\w+= in Python\)")
+# The engine spells an option as "--values (values= in Python)" or "(-n; n= in Python)"; click quotes it.
+_OPTION = re.compile(r"(--[a-z-]+) \([^()]*in Python[^()]*\)|'(--[a-z-]+)'")
 _ASIDE = re.compile(r" \(-[-a-z]+; \S+ in Python\)")
 _OPTIONS = {
     **{each.flag: f"“{each.label}”" for each in vars(fields).values() if isinstance(each, fields.Field)},
@@ -22,7 +22,7 @@ _OPTIONS = {
 def without_options(message: str) -> str:
     """Name the plugin's field where the engine names an option of its command line."""
     message = message.replace("set --capacity (capacity= in Python) to none", "leave the capacities unset")
-    return _OPTION.sub(lambda found: _OPTIONS.get(found[1], found[1]), _ASIDE.sub("", message))
+    return _OPTION.sub(lambda found: _OPTIONS.get(found[1] or found[2], found[0]), _ASIDE.sub("", message))
 
 
 def amount(value: float) -> str:

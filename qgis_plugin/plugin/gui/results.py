@@ -51,7 +51,7 @@ class Results(QWidget):
             f"<p style='margin: 0 0 4px'><b style='color: #c77700'>Warning:</b> {escape(message)}</p>"
             for message in figures["warnings"]
         )
-        self.text.setHtml(f"{warnings}<table>{rows}</table>{_sweep_table(figures)}")
+        self.text.setHtml(f"{warnings}{_sweep_table(figures)}<table>{rows}</table>")
         self.show()
 
     def _fit(self) -> None:
@@ -65,7 +65,10 @@ def _sweep_table(figures: dict[str, Any]) -> str:
     columns = {"mean_km": "Mean km", "p90_km": "90% within km"}
     columns.update({"cost": "Cost"} if wording.has_costs(figures) else {"travel": "Travel"})
     lines = [[f"<b>{label}</b>" for label in ("New facilities", *columns.values())]]
-    lines += [[str(row["n"]), *(wording.amount(row[key]) for key in columns)] for row in figures["table"]]
+    for row in figures["table"]:
+        texts = [str(row["n"]), *(wording.amount(row[key]) for key in columns)]
+        on_the_map = row["n"] == figures["n"] - figures["n_existing"]
+        lines.append([f"<b>{text}</b>" for text in texts] if on_the_map else texts)
     cell = f"<td align='right' style='{CELL}'>{{}}</td>"
     rows = "".join(f"<tr>{''.join(map(cell.format, line))}</tr>" for line in lines)
-    return f"<table style='margin-top: 8px'>{rows}</table>"
+    return f"<table style='margin-bottom: 8px'>{rows}</table>"

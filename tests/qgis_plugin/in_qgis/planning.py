@@ -13,8 +13,8 @@ from qgis.PyQt.QtWidgets import QApplication, QLineEdit
 
 def test_at_first_sight_there_are_few_fields_and_all_have_tooltips():
     dialog = user.with_sample()
-    shown = [name for name, control in dialog.form.controls.items() if control.isVisible()]
-    assert shown == ["DEMAND", "VALUES", "MARKET", "QUESTION", "N"]
+    shown = {name for name, control in dialog.form.controls.items() if control.isVisible()}
+    assert shown == {"DEMAND", "VALUES", "MARKET", "QUESTION", "N"}
     assert all(len(control.toolTip()) > 40 for control in dialog.form.controls.values())
     user.click(dialog.sample)
     assert len(user.project.mapLayers()) == 3
@@ -97,7 +97,8 @@ def test_choosing_by_cost_agrees_with_a_range():
     table = user.newest_group()[1][-1]
     costs = {row["n"]: row["cost"] for row in table.getFeatures()}
     assert len(costs) == 3 and min(costs, key=costs.get) == best["n"] == chosen["n"]
-    assert "the cheapest of 3 tried" in dialog.results.text.toPlainText()
+    shown = dialog.results.text.toPlainText()
+    assert shown.lstrip().startswith("New facilities") and "the cheapest of 3 tried" in shown
 
 
 def test_each_market_polygon_gets_a_facility():

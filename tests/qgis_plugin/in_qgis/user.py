@@ -116,10 +116,16 @@ def work(dialog, button):
     """Press a button and wait for its work. Return each (stage, percent) that was on show."""
     click(button)
     seen = []
-    while dialog.busy:
+
+    def look():
         if (now := (dialog.stage.text(), dialog.bar.value())) not in seen[-1:]:
             seen.append(now)
+
+    dialog.bar.valueChanged.connect(look)  # on a busy machine, several steps can pass between two looks
+    while dialog.busy:
+        look()
         pause()
+    dialog.bar.valueChanged.disconnect(look)
     return seen
 
 
