@@ -66,7 +66,7 @@ class LayerControl(Control):
         self.optional, self.watched = bool(field.flag), None
         if isinstance(field, fields.Features):
             first, last = SHAPES[field.shapes[0]], SHAPES[field.shapes[-1]]
-            box.setFilters(QgsMapLayerProxyModel.Filters(first) | last)
+            box.setFilters(first | last)
         else:
             box.setFilters(_Filter.RasterLayer)
             box.setExcludedProviders(["wms", "arcgismapserver"])  # base maps are pictures
