@@ -139,6 +139,7 @@ class Demand:
 
         Examples
         --------
+        >>> import shapely
         >>> square = Demand.from_function(lambda x, y: 100 + 10 * x + 5 * y, shapely.box(0, 0, 100, 100))
         >>> round(square.total)
         8500000
@@ -171,6 +172,7 @@ class Demand:
 
         Examples
         --------
+        >>> import shapely
         >>> Demand.from_function(lambda x, y: x + y, shapely.box(0, 0, 9, 9)).density([1, 10], 2)
         array([3., 0.])
         """

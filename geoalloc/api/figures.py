@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from geoalloc.api.question import Question
+from geoalloc.arrays import Floats
 from geoalloc.progress import Deadline
 from geoalloc.solvers.alternation import evaluated
 from geoalloc.solvers.distances import Distances, distances, within
-from geoalloc.solvers.problem import Layout
+from geoalloc.solvers.problem import Layout, Problem
 
 
 def region_figures(question: Question, layout: Layout, reach: Distances) -> pd.DataFrame:
@@ -29,7 +30,7 @@ def region_figures(question: Question, layout: Layout, reach: Distances) -> pd.D
     }
     columns["cost_total"] = columns["cost_fixed"] + columns["cost_cap"] + columns["cost_trans"]
     if question.within:
-        columns["within"] = within(problem, layout, question.within)
+        columns["within"] = _within(problem, layout, reach, question.within)
     if problem.limited:
         limits = problem.capacities(layout.sites)
         columns["capacity"] = np.where(limits < np.inf, limits, np.nan)
@@ -54,8 +55,13 @@ def figures_before(question: Question) -> dict[str, Any]:
     if problem.existing_capacities.sum() < problem.density.total:
         problem = replace(problem, existing_capacities=np.full(problem.fixed, np.inf))
     layout = evaluated(problem, Deadline()).layout
-    figures = distance_figures(layout, distances(problem, layout))
+    reach = distances(problem, layout)
+    figures = distance_figures(layout, reach)
     figures["travel"], figures["cost"] = problem.figures(layout)
     if question.within:
-        figures["within"] = float(within(problem, layout, question.within).sum())
+        figures["within"] = float(_within(problem, layout, reach, question.within).sum())
     return {f"before_{name}": value for name, value in figures.items()}
+
+
+def _within(problem: Problem, layout: Layout, reach: Distances, km: float) -> Floats:
+    return layout.demand if km >= reach.farthest.max() else within(problem, layout, km)

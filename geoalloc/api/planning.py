@@ -100,6 +100,7 @@ def solve(
 
     Examples
     --------
+    >>> import shapely
     >>> square = Demand.from_function(lambda x, y: 100 + 10 * x + 5 * y, shapely.box(0, 0, 100, 100))
     >>> round(solve(square, n=2).travel, -3)
     236345000.0
@@ -153,6 +154,7 @@ def evaluate(
 
     Examples
     --------
+    >>> import shapely
     >>> square = Demand.from_function(lambda x, y: 1, shapely.box(0, 0, 4, 2))
     >>> evaluate(square, [(0.5, 1), (1.5, 1)]).regions["demand"].round(6).tolist()
     [2.0, 6.0]
@@ -192,6 +194,7 @@ def locate(
 
     Examples
     --------
+    >>> import shapely
     >>> square = Demand.from_function(lambda x, y: 1, shapely.box(0, 0, 4, 2))
     >>> halves = [shapely.box(0, 0, 1, 2), shapely.box(1, 0, 4, 2)]
     >>> locate(square, halves).facilities.geometry.x.round(4).tolist()
@@ -210,7 +213,10 @@ def locate(
         if allowed is not None or forbidden is not None:
             lands = np.array([areas_of(land) for land in shapely.intersection(shapes, problem.siting.area)])
         sitings, regions = district_sitings(problem.siting, name, given, lands), Regions.from_shapes(shapes)
-        layout = location.locate(problem, regions, location.centroids(problem, regions), sitings=sitings)
+        first = location.centroids(problem, regions)
+        empty = problem.density.lumps(regions, None, 1.0).masses() == 0
+        first[empty] = shapely.get_coordinates(shapely.centroid(shapes[empty]))
+        layout = location.locate(problem, regions, first, sitings=sitings)
         layout = well_inside(question, layout, lands)
         outcome = Outcome(layout, [problem.figures(layout)], True)
         return answer(question, outcome, Run("locate", "best site", warnings, {"districts": name}), given)

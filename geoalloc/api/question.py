@@ -82,6 +82,7 @@ def pose(
     area = building_land(board, density.market, allowed, forbidden, options)
     siting = demand._anywhere if area is demand._density.market else Siting(area)
     problem = Problem(density, METRICS[metric], siting, costs, capacity=figure)
+    _check_costs_add_up(problem)
     given = listed = rows = None
     if existing is not None:
         given, points = board.sites(existing, "existing facilities", column)
@@ -106,6 +107,13 @@ def pose(
     options = demand._origin.options | {name: value for name, value in options.items() if value is not None}
     sources = source_paths(existing, allowed, forbidden, candidates)
     return Question(board, problem, metric, within, given, listed, rows, options, sources)
+
+
+def _check_costs_add_up(problem: Problem) -> None:
+    costs, size = problem.costs, float(problem.size)
+    rough = costs.fixed + float(problem.density.total) * (costs.capacity + costs.transport * size * size)
+    if rough > 1e150:  # its square must still be a number
+        raise OptionError("The costs are too large to add up. Give them, or the demand, in a larger unit.")
 
 
 def _capacity_option(capacity: float | str | None) -> tuple[float, str | None]:

@@ -12,7 +12,7 @@ from geoalloc.solvers.allocation import overload
 from geoalloc.solvers.alternation import OVERLOAD_ALLOWED
 from geoalloc.solvers.methods import METHODS
 from geoalloc.solvers.problem import Outcome
-from geoalloc.solvers.search.driver import Settings
+from geoalloc.solvers.search.settings import Settings
 
 SOLVING_SHARE = 0.9  # of the progress bar; the rest is for the tables
 

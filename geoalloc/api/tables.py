@@ -14,6 +14,8 @@ from geoalloc.geometry.metrics import turn
 from geoalloc.inputs.sites import Sites
 from geoalloc.record import FACILITY_FIELDS, REGION_FIELDS
 
+NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}
+
 
 def region_table(
     demand: Demand, shapes: Shapes, table: pd.DataFrame, attributes: pd.DataFrame | None
@@ -52,8 +54,19 @@ def facility_table(
     names = [name or f"{'Existing' if i < problem.fixed else word} {i + 1}" for i, name in enumerate(names)]
     table = table.assign(name=names, lon=lonlat[:, 0], lat=lonlat[:, 1])
     frame = gpd.GeoDataFrame(table[[name for name in FACILITY_FIELDS if name in table]])
-    frame = _with_attributes(frame, pd.concat(kept).reindex(frame.index) if kept else None)
+    frame = _with_attributes(frame, _stacked(kept, len(frame)) if kept else None)
     return frame.set_geometry(shapely.points(xy), crs=crs)
+
+
+def _stacked(tables: list[pd.DataFrame], rows: int) -> pd.DataFrame:
+    """One table of `rows`. Whole numbers and booleans stay so where there are gaps: an id is no float."""
+
+    def with_room_for_gaps(table: pd.DataFrame) -> pd.DataFrame:
+        return table.astype({name: NULLABLE.get(kind.kind, kind) for name, kind in table.dtypes.items()})
+
+    if len(tables) == 1 and len(tables[0]) == rows:
+        return tables[0]
+    return pd.concat(map(with_room_for_gaps, tables)).reindex(range(rows))
 
 
 def _with_attributes(frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None) -> gpd.GeoDataFrame:
@@ -62,9 +75,10 @@ def _with_attributes(frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None) -
         return frame
     ours = FACILITY_FIELDS if "existing" in frame else REGION_FIELDS
     taken, names = {*ours, "geometry"}, []
+    theirs = {str(column).lower() for column in attributes.columns}
     for column in map(str, attributes.columns):
         name, number = column, 1
-        while name.lower() in taken:
+        while name.lower() in taken or (name != column and name.lower() in theirs):
             name, number = f"{column}_{number}", number + 1
         taken.add(name.lower())
         names.append(name)

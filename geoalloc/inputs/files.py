@@ -57,6 +57,13 @@ def existing_path(path: str, role: str) -> str:
     return str(found)
 
 
+def plan_layer(path: str, layer: str) -> str:
+    """A plan written as `plan.shp` or `plan.geojson` has no file of that name, but one for each layer."""
+    stem, ending = os.path.splitext(os.path.expanduser(path))  # noqa: PTH111, PTH122  Path raises on odd names
+    stored = os.path.isfile(f"{stem}{ending.lower()}.json") and not os.path.exists(stem + ending)  # noqa: PTH110, PTH113
+    return f"{stem}_{layer}{ending.lower()}" if stored and ending.lower() in (".shp", ".geojson") else path
+
+
 def zip_members(path: str, suffixes: Collection[str]) -> list[str]:
     """GDAL's paths to the data sets in a zip file, in any of its folders."""
     try:

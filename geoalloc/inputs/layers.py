@@ -154,7 +154,7 @@ def _read_file(
     source: str, role: str, kind: Kind, wanted: str | int | None, where: str | None
 ) -> tuple[str, gpd.GeoDataFrame]:
     path, in_path, subset = vector_files.split_source(source)
-    path = files.existing_path(path, role)
+    path = files.existing_path(files.plan_layer(path, "facilities" if kind == "point" else "regions"), role)
     name, layers = files.file_name(path), vector_files.list_layers(path)
     wanted = in_path if wanted is None else wanted
     if wanted is not None:

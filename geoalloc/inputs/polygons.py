@@ -21,6 +21,7 @@ JUMP_DEGREES = 270
 NOTABLE_SHARE = 1e-4
 # The ends of a line's parts are joined across this share of its length.
 JOIN_SHARE = 1e-6
+RETRACED_SHARE = 0.01  # of a line; less is taken for a slip in digitising
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,11 @@ def read_line(
         middle = mean_longitude(shapely.get_coordinates(parts)[:, 0])
         parts = shapely.transform(parts, lambda xy: unwrap(xy, middle))
     line = shapely.LineString(parts[0].coords) if len(parts) == 1 else _joined(parts, found.name)
+    if (twice := 1 - shapely.node(line).length / line.length) > RETRACED_SHARE:
+        raise InputError(
+            f"The line in {found.name} runs back over itself for {twice:.0%} of its length, so demand there "
+            "has two nearest points. Cut off the way back."
+        )
     frame = found.frame.iloc[:1][["geometry"]].set_geometry([line], crs=found.crs)
     return Layer(found.name, frame)
 

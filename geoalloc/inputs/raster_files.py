@@ -146,6 +146,8 @@ def _open(inner: str, name: str, path: str) -> Any:
         with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"):
             dataset = rasterio.open(inner, sharing=False)
     except (RasterioError, UnicodeError) as error:
+        if Path(path).is_dir() and files.suffix(path) != ".gdb":
+            raise InputError(f"{name} is a folder. Give the raster file in it, such as a .tif.") from error
         raise _vector_refusal(name, path) or InputError(
             f"{name} cannot be opened as a raster ({files.reason(error, inner)}). "
             "If it is a download that was cut off, fetch it again."

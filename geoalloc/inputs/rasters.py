@@ -132,7 +132,8 @@ def _reading(name: str) -> Iterator[None]:
     except (RasterioError, OSError) as error:
         raise InputError(
             f"{name} cannot be read to its end ({files.reason(error)}). If it is a download that was cut "
-            "off, fetch it again; if it is a mosaic, check that its tiles are all there."
+            "off, fetch it again; if it is a mosaic, check that its tiles are all there; on a cluster, the "
+            "workers must see it at the same path."
         ) from error
 
 

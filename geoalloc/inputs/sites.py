@@ -76,7 +76,7 @@ def holds_polygons(source: Any) -> bool:
         )
     if files.is_path(source):
         path, wanted, _ = vector_files.split_source(os.fsdecode(source))
-        path = files.existing_path(path, "start")
+        path = files.existing_path(files.plan_layer(path, "facilities"), "start")
         name, found = files.file_name(path), vector_files.list_layers(path)
         found = found if wanted is None else [layers.named_layer(found, name, wanted)]
         kinds = {layer.name: layers.layer_kinds(layer) for layer in found if layer.geometry}

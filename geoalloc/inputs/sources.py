@@ -27,7 +27,8 @@ def source_paths(*sources: object) -> list[Path]:
 
 def _names(source: object) -> list[str]:
     if isinstance(source, str | os.PathLike):
-        return [vector_files.split_source(os.fsdecode(source))[0]]
+        path = vector_files.split_source(os.fsdecode(source))[0]
+        return [files.plan_layer(path, layer) for layer in ("facilities", "regions")]
     if hasattr(type(source), "files"):  # rasterio
         return list(getattr(source, "files", []))
     if hasattr(type(source), "encoding"):  # xarray

@@ -45,6 +45,6 @@ def read(file: Path, path: Path, read_layer: Callable[[str], GeoDataFrame]) -> P
 def _restore(frame: GeoDataFrame, fields: dict[str, dict[str, str]]) -> GeoDataFrame:
     fields = {name: field for name, field in fields.items() if name in frame}
     frame = frame.astype({name: field["type"] for name, field in fields.items() if field["type"] != "object"})
-    return frame.rename(
+    return frame.infer_objects().rename(
         columns={name: field["name"] for name, field in fields.items() if field["name"] != "geometry"}
     )

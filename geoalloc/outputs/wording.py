@@ -23,6 +23,11 @@ LAYER_OPTIONS = {
     "start": "Start",
     "districts": "Districts",
 }
+# What layers are called that did not come from a file. A row for one would say nothing.
+UNNAMED_LAYERS = (
+    "the existing facilities", "the candidates", "the allowed areas", "the forbidden areas", "the start",
+    "the districts",
+)  # fmt: skip
 
 
 def title(info: PlanInfo) -> str:
@@ -47,9 +52,9 @@ def input_facts(info: PlanInfo) -> Facts:
     if name := market_name(info):
         facts.append(("Market", name))
     facts += [
-        (label, one_line(info.options[name]))
+        (label, one_line(given))
         for name, label in LAYER_OPTIONS.items()
-        if isinstance(info.options.get(name), str)
+        if isinstance(given := info.options.get(name), str) and given not in UNNAMED_LAYERS
     ]
     facts.append(("Demand", f"{amount(info.demand)} in the market"))
     if info.edge_demand_outside > 1e-9 * info.demand:

@@ -8,7 +8,7 @@ from tests.outputs.made_up import make_record
 
 def assert_neighbours_differ(shapes, gap=0):
     colours = np.array(region_colours(shapes))
-    neighbours = shapely.dwithin(shapes[:, None], shapes, gap) & ~np.eye(len(shapes), dtype=bool)
+    neighbours = shapely.dwithin(shapes[:, None].copy(), shapes, gap) & ~np.eye(len(shapes), dtype=bool)
     assert neighbours.any(axis=1).all()
     assert not (neighbours & (colours[:, None] == colours)).any()
 

@@ -144,6 +144,14 @@ def test_the_cost_curve_marks_its_lowest_point_or_shows_distance():
     assert (ax.get_ylabel(), list(ax.lines[0].get_ydata())) == ("Mean distance (km)", [0.9, 0.5, 0.4])
 
 
+@pytest.mark.parametrize("numbers", [[4], [1, 2], [5, 6, 7], range(10, 31, 5)])
+def test_numbers_of_facilities_are_ticked_as_whole_numbers(numbers):
+    ax = plot_cost_curve(pd.DataFrame({"n": numbers, "travel": 1.0, "cost": 2.0, "mean_km": 1.0}))
+    low, high = ax.get_xlim()
+    shown = [tick for tick in ax.get_xticks() if low <= tick <= high]
+    assert shown and all(tick == round(tick) for tick in shown)
+
+
 @pytest.mark.parametrize("steps", [0, 1, 3])
 def test_history_is_drawn_however_short(steps):
     record = make_full_record()
