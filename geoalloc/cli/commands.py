@@ -118,7 +118,7 @@ def sweep(raster: str, market: str, numbers: Any, wanted: tuple[tuple[str, str],
             if n != "best" and not (n.isdecimal() and int(n) in numbers):
                 raise OptionError(f"--plan takes a number of the sweep, or 'best', not {n}.")
         result = _ask(job, "sweep", raster, market, numbers)
-        with stage("Writing", SOLVE_SHARE, 1.0):
+        with job.writing():
             files = [result.to_csv(job.output, overwrite=job.overwrite)]
             for n, path in wanted:
                 plan = result.best if n == "best" else result[int(n)]

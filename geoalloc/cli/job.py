@@ -57,14 +57,20 @@ class Job:
 
             return Demand.from_raster(raster, market, **self.reading)
 
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        from geoalloc.outputs.staging import together
+
+        with progress.stage("Writing", SOLVE_SHARE, 1.0), together():
+            yield
+
     def make_plan(self, work: Callable[[], Plan]) -> None:
         with self.running((self.output, "plan"), (self.report, "report")):
             plan = work()
-            with progress.stage("Writing", SOLVE_SHARE, 1.0):
+            with self.writing():
                 files = plan.to_file(self.output, crs=self.crs, overwrite=self.overwrite)
                 if self.report:
-                    plan.to_html(self.report, overwrite=self.overwrite)
-                    files.append(Path(self.report))
+                    files.append(plan.to_html(self.report, overwrite=self.overwrite))
         from geoalloc.outputs.summary import summary
 
         self.tell(plan.info, lambda: summary(plan._record), files)

@@ -8,7 +8,7 @@ import geopandas as gpd
 import pytest
 
 from geoalloc import OutputError, read_plan
-from geoalloc.outputs.staging import publish
+from geoalloc.outputs.staging import publish, together
 from tests.outputs.made_up import make_plan
 
 
@@ -81,6 +81,24 @@ def test_a_fault_at_any_rename_leaves_all_the_old_or_all_the_new(name, old, new,
             patch.setattr(Path, "replace", falter)
             publish(folder / name, {folder / file: b"new" for file in new})
         assert snapshot(folder) in (dict.fromkeys(old, b"old"), dict.fromkeys(new, b"new"))
+
+
+@pytest.mark.parametrize("step", range(4))
+def test_outputs_written_together_are_taken_back_together(step, tmp_path, monkeypatch):
+    paths, rename, calls = [tmp_path / "a.gpkg", tmp_path / "a.html"], Path.replace, itertools.count()
+    for path in paths:
+        path.write_bytes(b"old")
+
+    def falter(source, target):
+        if next(calls) == step:
+            raise PermissionError(13, "In use")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", falter)
+    with pytest.raises(OutputError, match=rf"{paths[step % 2].name}: In use"), together():
+        for path in paths:
+            publish(path, {path: b"new"})
+    assert snapshot(tmp_path) == {"a.gpkg": b"old", "a.html": b"old"}
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".zip", ".geojson"])
