@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextvars import Context, copy_context
 from functools import cache, partial
 from itertools import pairwise
@@ -30,12 +30,12 @@ class _DaskExecutor(Executor):
         # A task carries its own data, however large: scattered data would be lost with its worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            # Within a partial, Dask does not search the arguments for keys, nor rebuild their tuples.
-            return self._executor.submit(_call, partial(function, *args, **kwargs))
+            return self._executor.submit(function, *args, **kwargs)
 
 
 def _call(function: Callable[[], T]) -> T:
-    return function()
+    # A forked worker would otherwise report to its copy of the parent's progress bar.
+    return Context().run(function)
 
 
 def as_executor(executor: Any) -> Executor | None:
@@ -77,24 +77,41 @@ def results(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    except (pickle.PickleError, AttributeError, TypeError) as error:
-        if executor is None or not re.search("(?i)pickl|serializ|local object", f"{error!r}"):
+    except Exception as error:
+        if executor is None or (explanation := _executor_fault(error)) is None:
             raise
-        raise OptionError(
-            f"The work cannot be sent to the executor's processes ({str(error)[:200]}). Define a density "
-            "function at the top level of a module, or use a ThreadPoolExecutor, or no executor."
-        ) from error
+        raise OptionError(explanation) from error
     finally:
         given_up.set()
         for future in pending:
             future.cancel()
 
 
+def _executor_fault(error: Exception) -> str | None:
+    """The cause and the way out, if the executor failed rather than the work. Dask's errors go by name."""
+    kind, cause = type(error).__name__, str(error)[:200].strip().rstrip(".") or type(error).__name__
+    if isinstance(error, pickle.PickleError | AttributeError | TypeError):
+        if re.search("(?i)pickl|serializ|local object", f"{error!r}"):
+            return (
+                f"The work cannot be sent to the executor's processes ({cause}). Define a density "
+                "function at the top level of a module, or use a ThreadPoolExecutor, or no executor."
+            )
+    elif isinstance(error, BrokenExecutor) or kind == "KilledWorker":
+        return (
+            f"The executor lost its workers ({cause}). Check that they have geoalloc and enough memory, and "
+            'that a script starts them under `if __name__ == "__main__":`.'
+        )
+    elif isinstance(error, CancelledError) or kind == "ClosedClientError" or "after shutdown" in cause:
+        return f"The executor takes no work any more ({cause}). Start it again, or do without it."
+    return None
+
+
 def _submit(
     executor: Executor | None, function: Callable[..., T], call: tuple[Any, ...], given_up: Event
 ) -> Future[T]:
     if executor is not None and not isinstance(executor, ThreadPoolExecutor):
-        return executor.submit(function, *call)
+        # Within a partial, Dask does not search the arguments for keys, nor rebuild their tuples.
+        return executor.submit(_call, partial(function, *call))
     if executor is None and current_thread().name.startswith(_THREAD_NAME):
         done: Future[T] = Future()  # waiting for its own pool would deadlock
         done.set_result(function(*call))
