@@ -11,7 +11,7 @@ from geoalloc import progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Reordered sums let a loop use vector instructions; infinities and NaNs keep their meaning.
 _REORDER = {"reassoc", "contract", "arcp", "nsz"}
 

@@ -76,7 +76,7 @@ def build_tree(batches: Sequence[Pixels], grid: Grid, market: shapely.Geometry) 
 
 def _cells_per_pixel(grid: Grid, market: shapely.Geometry, pixels: int) -> int:
     wanted = grid.pixel_km / min(LONGEST_CELL_KM, extent(market) / CELLS_ACROSS_MARKET)
-    window = np.prod(grid.bounds[2:] - grid.bounds[:2])
+    window = float(np.prod(grid.bounds[2:] - grid.bounds[:2]))
     split = 1
     while split < wanted and min(window, pixels) * split**2 < 2e6 and window * split**2 < MAX_TILE_GRID:
         split *= 2
@@ -122,7 +122,7 @@ def _empty_tree(frames: Floats, keys: Ints) -> tuple[Tree, list[tuple[int, Ints]
     half = (np.abs(frames[:, 2:4]) + np.abs(frames[:, 4:])) * (SIDE / 2)
     boxes, children = [np.hstack([middle - half, middle + half])], [np.zeros((tiles, 2), np.int64)]
     boxes[0][~placed] = np.nan
-    levels, below = [], 0
+    levels, below = list[tuple[int, Ints]](), 0
     while len(keys) > 1 or not levels:
         keys = keys >> 2
         firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
@@ -141,8 +141,8 @@ def _empty_tree(frames: Floats, keys: Ints) -> tuple[Tree, list[tuple[int, Ints]
 
 
 def _with_land(tree: Tree, market: shapely.Geometry) -> Tree:
-    found, land = cut(tree, Regions.from_shapes([market]).points)
-    found = found.astype(np.int64)
+    rows, land = cut(tree, Regions.from_shapes([market]).points)
+    found = rows.astype(np.int64)
     nodes = found[:, 0]
     tiles = nodes < len(tree.frames)
     tree.land_spans[nodes[tiles]] = found[tiles, 1:]
@@ -188,19 +188,8 @@ def _land_shares(tree: Tree, shore: Ints, work: Floats) -> Floats:
             for i in range(SIDE):
                 sums[MASS] = sums[X] = sums[Y] = sums[XY] = 0.0
                 u, v = float(i), float(j)
-                add_square(
-                    sums,
-                    (u, v, 1.0, 1.0, 1.0, 1.0),
-                    u,
-                    v,
-                    1.0,
-                    tree.land,
-                    start,
-                    count,
-                    work,
-                    ZERO,
-                    ZERO + WHOLE,
-                )
+                even = (u, v, 1.0, 1.0, 1.0, 1.0)
+                add_square(sums, even, u, v, 1.0, tree.land, start, count, work, ZERO, ZERO + WHOLE)
                 s, t = sums[X] - u * sums[MASS], sums[Y] - v * sums[MASS]
                 st = sums[XY] - u * t - v * sums[X]
                 shares[k, j, i] += sums[MASS] - s - t + st

@@ -35,9 +35,7 @@ class FunctionDensity:
         self.tolerance = max(1e-9, min(error / 10, 1e-5))
         self._reductions: dict[int, Floats] = {}
         if error > 1e-4:
-            warn(
-                f"The density jumps or peaks too sharply to integrate closely: figures may be off by {error:.1e}."
-            )
+            warn(f"The density jumps or peaks too sharply to integrate well: figures may be {error:.1e} off.")
 
     def at(self, points: Floats) -> Floats:
         inside, values = shapely.intersects_xy(self.market, *points.T), np.zeros(len(points))

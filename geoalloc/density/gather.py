@@ -51,7 +51,8 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
 
     A NEAR_FOCUS limit is a share of `mean_mass`, or of the region's own mass if that is far less.
     """
-    out, ends = np.empty((4096, 6)), np.zeros(len(starts), np.int64)
+    out: Floats = np.empty((4096, 6))
+    ends = np.zeros(len(starts), np.int64)
     boxes, children, lumps = tree.boxes, tree.children, tree.lumps
     stack, squares, sums = np.empty(STACK, np.int64), np.empty((STACK, 5)), np.empty(6)
     work = np.empty((1024, 2))

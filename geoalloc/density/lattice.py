@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import kernel
 
 
@@ -23,7 +23,7 @@ def interpolated(function: Callable[[Floats], Floats], points: Floats, step: flo
 
 
 @kernel
-def _number_nodes(points: Floats, index: Floats) -> Floats:
+def _number_nodes(points: Floats, index: Ints) -> Floats:
     """Number the nodes in use from 1, in `index`, and return their positions."""
     nodes, count = np.empty((min(4 * len(points), index.size), 2)), 0
     for k in range(len(points)):
@@ -37,7 +37,7 @@ def _number_nodes(points: Floats, index: Floats) -> Floats:
 
 
 @kernel
-def _blend(points: Floats, index: Floats, values: Floats) -> Floats:
+def _blend(points: Floats, index: Ints, values: Floats) -> Floats:
     out = np.zeros((len(points), values.shape[1]))
     for k in range(len(points)):
         x, y = points[k, 0], points[k, 1]

@@ -70,7 +70,7 @@ class LineDensity:
     def moments(self, x: ArrayLike, order: int) -> list[Floats]:
         """The integrals of density × (t − centre) ** k up to x, for k = 0 ... order (at most 2)."""
         piece = np.searchsorted(self.edges[1:-1], x, side="right")
-        part = np.minimum(np.maximum((x - self.edges[piece]) / self.widths[piece], 0), 1)
+        part = np.minimum(np.maximum((np.asarray(x) - self.edges[piece]) / self.widths[piece], 0), 1)
         inside = self._piece_moments(piece, part, order)
         return [before[piece] + moment for before, moment in zip(self.cumulative, inside, strict=False)]
 
@@ -90,7 +90,7 @@ class LineDensity:
         scale = self.demand[piece] * part
         flat = self.opening[piece]
         rise = (1 - flat) * part
-        moments = [scale * (flat + rise)]
+        moments: list[Floats] = [scale * (flat + rise)]
         if order >= 1:
             offset, reach = self.edges[piece] - self.centre, self.widths[piece] * part
             local = scale * reach * (flat / 2 + rise * (2 / 3))

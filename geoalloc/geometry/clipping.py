@@ -4,6 +4,8 @@ A ring is `count` rows of a work array from row `start`. It may be concave, and 
 only the area that it winds around matters.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints
@@ -11,7 +13,7 @@ from geoalloc.compiled import ZERO, kernel
 
 
 @kernel
-def with_room(table: Floats, rows: int) -> Floats:
+def with_room(table: Floats, rows: int) -> Any:
     """Return `table`, or a longer copy if it has fewer than `rows` rows."""
     if rows <= len(table):
         return table

@@ -29,7 +29,8 @@ def curved_cells(sites: Floats, prices: Floats, frame: Floats) -> Regions:
 @kernel
 def _curved_cells(sites: Floats, prices: Floats, frame: Floats) -> tuple[Floats, Ints]:
     n = len(sites)
-    out, starts = np.empty((32 * n, 3)), np.zeros(n + 1, np.int64)
+    out: Floats = np.empty((32 * n, 3))
+    starts = np.zeros(n + 1, np.int64)
     sectors, spare = np.empty((6 * n + 64, 5)), np.empty((6 * n + 64, 5))
     for i in range(n):
         x, y = sites[i, 0], sites[i, 1]

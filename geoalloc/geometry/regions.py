@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from geoalloc.arrays import Bools, Floats, Ints, Shapes
-from geoalloc.geometry.clipping import clip_each
+from geoalloc.geometry.clipping import clip_each, encloses
 from geoalloc.geometry.shapes import areas_of, count_up, ring_arrays, ring_edges
 
 NOBODY = -1
@@ -36,7 +36,7 @@ class Regions:
     def from_shapes(cls, shapes: Shapes | Sequence[shapely.Geometry]) -> "Regions":
         return cls.from_rings([bridged(*ring_arrays(shape)[:2]) for shape in shapes])
 
-    def ring(self, i: int) -> Floats:
+    def ring(self, i: int | np.integer) -> Floats:
         return self.points[self.starts[i] : self.starts[i + 1]]
 
     def owners(self) -> Ints:
@@ -47,7 +47,7 @@ class Regions:
         rings = (self.ring(i) for i in range(len(self)))
         polygons = np.array([shapely.Polygon(ring if len(ring) > 2 else None) for ring in rings])
         for i in np.flatnonzero(~shapely.is_valid(polygons)):
-            polygons[i] = areas_of(shapely.make_valid(polygons[i]))
+            polygons[i] = _enclosed(self.ring(i))
         return polygons
 
     def borders(self) -> tuple[Floats, Ints, Ints]:
@@ -79,6 +79,17 @@ class Regions:
             sign = np.tile(signs, len(self))
             parts = parts.clipped(sign[:, None] * np.eye(2)[axis], sign * corners[:, axis])
         return parts
+
+
+def _enclosed(ring: Floats) -> shapely.MultiPolygon:
+    """What a ring winds around. `make_valid` would take each bridge for a border."""
+    tails = ring[:, 0] + 1j * ring[:, 1]
+    edges = set(zip(tails, np.roll(tails, -1), strict=True))
+    lines = [[(a.real, a.imag), (b.real, b.imag)] for a, b in edges if (b, a) not in edges]
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(shapely.MultiLineString(sorted(lines)))]))
+    points = shapely.get_coordinates(shapely.point_on_surface(faces))
+    inside = np.array([encloses(ring, 0, len(ring), x, y) for x, y in points], bool)
+    return areas_of(shapely.union_all(faces[inside]))
 
 
 def box_ring(bounds: Floats | Sequence[float]) -> Floats:

@@ -6,14 +6,12 @@ import numpy as np
 
 from geoalloc.arrays import Floats, Ints, sum_of
 from geoalloc.geometry.cells import cells
-from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.solvers.borders import Borders
 from geoalloc.solvers.location import locate
 from geoalloc.solvers.problem import Layout, Problem
+from geoalloc.solvers.rents import balanced
 
-LOAD_TOLERANCE = 2e-5  # of a facility's capacity
-MAX_PRICE_STEPS = 200
 SAME_SPOT = 1e-7  # of the market's size
 
 
@@ -41,7 +39,7 @@ def allocate(problem: Problem, sites: Floats, before: Layout | None = None) -> A
     marginal = np.zeros(len(sites)) if before is None else problem.marginal_prices(before.demand)
     rents = np.zeros(len(sites)) if before is None or before.rents is None else before.rents
     holders, capacities = pooled_capacities(problem, sites)
-    regions, found = _balanced(problem, sites[holders], capacities, marginal[holders], rents[holders])
+    regions, found = balanced(problem, sites[holders], capacities, marginal[holders], rents[holders])
     rents = found[np.searchsorted(holders, pool_holders(problem, sites))]
     counts = np.zeros(len(sites), np.int64)
     counts[holders] = np.diff(regions.starts)
@@ -82,60 +80,3 @@ def merit(problem: Problem, layout: Layout) -> float:
             layout.rents[holders] * (layout.demand[holders] - np.minimum(capacities, problem.density.total))
         ).sum()
     return float(value)
-
-
-def _balanced(
-    problem: Problem, sites: Floats, capacities: Floats, marginal: Floats, rents: Floats
-) -> tuple[Regions, Floats]:
-    """Maximise the concave dual, whose gradient is load − capacity, by damped Newton steps."""
-    density, frame = problem.density, problem.frame(sites)
-    limits = np.minimum(capacities, 2 * density.total)
-    allowed = LOAD_TOLERANCE * np.clip(limits, 1e-4 * density.total / len(sites), density.total)
-
-    def trial(rents: Floats) -> tuple[Regions, Floats]:
-        regions = cells(sites, frame, problem.metric, marginal + rents)
-        return regions, density.lumps(regions, None, max(density.tolerance, 1e-7)).masses() - limits
-
-    def error(rents: Floats, excess: Floats) -> Floats:
-        return np.where(rents > 0, np.abs(excess), np.maximum(excess, 0))
-
-    regions, excess = trial(rents)
-    reach = (density.market.area / len(sites)) ** (0.5 if problem.metric == EUCLIDEAN else 1) / 2
-    for _ in range(MAX_PRICE_STEPS):
-        errors = error(rents, excess)
-        if (errors <= allowed).all():
-            break
-        step = _price_step(problem, regions, sites, rents, excess, errors.max() / reach)
-        rise, length = (excess * step).sum(), 1.0
-        for _ in range(30):
-            new_rents = np.maximum(rents + length * step, 0)
-            new_regions, new_excess = trial(new_rents)
-            still = (new_excess * step).sum()
-            closer = (error(new_rents, new_excess) ** 2).sum() < 0.8 * (errors**2).sum()
-            if still >= 0 or (closer and still > -rise):
-                break
-            length *= np.clip(rise / (rise - still), 0.1, 0.7)
-        reach *= 2 if length == 1 else max(length, 0.25)
-        rents, regions, excess = new_rents - new_rents.min(), new_regions, new_excess
-    return regions, rents
-
-
-def _price_step(
-    problem: Problem, regions: Regions, sites: Floats, rents: Floats, excess: Floats, damping: float
-) -> Floats:
-    """The change of rents that would bring loads to capacity, with no rent below 0."""
-    from scipy import sparse
-    from scipy.sparse.linalg import spsolve
-
-    borders = borders_of(problem, regions, sites)
-    flow = borders.weight / np.maximum(borders.steepness(), 1e-12)  # demand that crosses, per unit of price
-    links = sparse.coo_array((flow, (borders.left, borders.right)), shape=(len(sites),) * 2).tocsr()
-    links = links + links.T
-    response = (sparse.diags_array(links.sum(axis=1) + damping) - links).tocsr()
-    # With this sign pattern the set of charging facilities only grows, so the loop ends.
-    step, charging = -rents, np.zeros(len(sites), bool)
-    while (joining := ~charging & (excess > response @ step)).any():
-        charging |= joining
-        rest = excess + response @ np.where(charging, 0, rents)
-        step[charging] = spsolve(response[charging][:, charging].tocsc(), rest[charging])
-    return step

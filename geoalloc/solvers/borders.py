@@ -9,14 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from geoalloc.arrays import Floats, Ints, sum_of
+from geoalloc.density.fans import gauss
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.geometry.metrics import EUCLIDEAN, distance, slope
+
+EVEN_NODES = 4
+
+
+def even_nodes(edges: Floats, density: float = 1.0) -> EdgeNodes:
+    """The quadrature of an even density along edges."""
+    t, weights = gauss(EVEN_NODES)
+    weight = density * np.outer(distance(EUCLIDEAN, edges[:, 2:] - edges[:, :2]), weights).ravel()
+    return EdgeNodes(np.repeat(np.arange(len(edges)), len(t)), np.tile(t, len(edges)), weight)
 
 
 class Borders(NamedTuple):
     """Quadrature nodes on straight borders, with what the sites on either side make of them."""
 
-    count: int
+    edges: int
     edge: Ints
     t: Floats
     weight: Floats
@@ -47,7 +57,7 @@ class Borders(NamedTuple):
         """Integrate `values` × the border's push when an end moves: [edge, first or last end, x or y]."""
         pushes = (self.weight * values)[:, None] * self.normals
         return np.stack(
-            [sum_of(self.edge, pushes * share[:, None], self.count) for share in (1 - self.t, self.t)], axis=1
+            [sum_of(self.edge, pushes * share[:, None], self.edges) for share in (1 - self.t, self.t)], axis=1
         )
 
     def end_gradients(self) -> Floats:

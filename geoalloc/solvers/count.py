@@ -95,7 +95,7 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
 
 
 def plans_for(problem: Problem, method: str, numbers: Sequence[int], settings: Settings) -> list[Outcome]:
-    """A plan for each of the ascending `numbers`. Within a run, each search begins at its neighbour's plan."""
+    """A plan for each of the ascending `numbers`; within a run, each starts from its neighbour's."""
     runs = [numbers[k : k + RUN_LENGTH] for k in range(0, len(numbers), RUN_LENGTH)]
     outcomes: list[Outcome] = []
     if settings.executor is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from geoalloc.arrays import Bools, Floats
 from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y, pull
@@ -82,18 +83,21 @@ def _keep_permitted(
         movable = movable & ~problem.siting.permits(new)
     if on_candidates:
         new[movable] = old[movable]
-    for i in np.flatnonzero(movable):
-        siting, span = sitings[i] if sitings else problem.siting, (lumps.rows, *lumps.starts[i : i + 2])
+    for i in np.flatnonzero(movable).tolist():
+        siting, rows = sitings[i] if sitings else problem.siting, lumps.rows
+        span = rows, int(lumps.starts[i]), int(lumps.starts[i + 1])
         if siting.candidates is not None:
-            free = siting.candidates[
-                _free_candidates(siting, new, i, lumps.rows[span[1] : span[2], MASS].sum())
-            ]
+            free = siting.candidates[_free_candidates(siting, new, i, rows[span[1] : span[2], MASS].sum())]
             nearest = int(distance(EUCLIDEAN, free - old[i]).argmin())
             new[i] = free[best_candidate(*span, free, nearest, problem.metric)]
-        elif not siting.permits(new[i]):
-            new[i] = best_on_outline(*span, *new[i], siting.outline, problem.metric)
-            better_before = pull(*span, *old[i], problem.metric)[0] < pull(*span, *new[i], problem.metric)[0]
-            if better_before and siting.permits(old[i]):
+        elif siting.permits(new[i]):
+            continue
+        elif span[1] == span[2]:
+            new[i] = shapely.shortest_line(siting.area, shapely.Point(old[i])).coords[0]
+        else:
+            new[i] = best_on_outline(*span, new[i, 0], new[i, 1], siting.outline, problem.metric)
+            before, after = (pull(*span, x, y, problem.metric)[0] for x, y in (old[i], new[i]))
+            if before < after and siting.permits(old[i]):
                 new[i] = old[i]
 
 
@@ -118,15 +122,15 @@ def _medians(problem: Problem, regions: Regions, sites: Floats, whole: Floats, t
     """Balance the demand on either side of each site, in x and in y: secant steps within a bracket."""
     mass, centroid = whole[:, MASS, None], whole[:, X : Y + 1]
     spread = np.sqrt(whole[:, [XX, YY]]) + 1e-12
-    low, high = (
-        centroid - 1.01 * spread,
-        centroid + 1.01 * spread,
-    )  # a median lies within one deviation of the mean
+    # A median lies within one deviation of the mean.
+    low, high = centroid - 1.01 * spread, centroid + 1.01 * spread
     at, slope = np.where(mass > 0, np.clip(sites, low, high), sites), 0.6 / spread
     unsettled = np.broadcast_to(mass > 0, at.shape).copy()
     last_at, last_excess = at, np.full(at.shape, np.inf)
     for _ in range(MAX_MEDIAN_STEPS):
-        shares = _quadrants(problem, regions.only(unsettled.any(axis=1)), at, tolerance)[..., MASS]
+        shares = _quadrants(problem, regions.only(unsettled[:, 0] | unsettled[:, 1]), at, tolerance)[
+            ..., MASS
+        ]
         excess = 2 * (shares[:, :1] + shares[:, [2, 1]]) / np.maximum(mass, 1e-300) - 1
         low, high = np.where(excess < 0, at, low), np.where(excess > 0, at, high)
         unsettled &= np.abs(excess) * (high - low) > 0.1 * tolerance * spread

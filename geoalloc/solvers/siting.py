@@ -73,12 +73,8 @@ def _by_x(points: Floats) -> Floats:
 @kernel
 def permitted(ground: Ground, x: float, y: float) -> tuple[float, float]:
     """Return (x, y) if a facility may stand there, and else the nearest refuge."""
-    edges, refuges, strip, inside = (
-        ground.edges,
-        ground.refuges,
-        (y - ground.bottom) * ground.strips_per_km,
-        False,
-    )
+    edges, refuges = ground.edges, ground.refuges
+    strip, inside = (y - ground.bottom) * ground.strips_per_km, False
     if 0 <= strip < len(ground.strips) - 1:
         for k in range(ground.strips[int(strip)], ground.strips[int(strip) + 1]):
             x0, y0, x1, y1 = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]

@@ -105,7 +105,7 @@ class Problem:
         demand = high[0] - low[0]
         serving = demand > NO_DEMAND / 100 * self.density.total
         if self.squared:
-            sites = self.density.centre + (high[1] - low[1]) / np.where(serving, demand, 1)
+            sites: Floats = self.density.centre + (high[1] - low[1]) / np.where(serving, demand, 1)
         else:
             sites = self.density.quantile((low[0] + high[0]) / 2)
         return np.where(serving, np.minimum(np.maximum(sites, left), right), (left + right) / 2)

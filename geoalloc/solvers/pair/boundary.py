@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from geoalloc.arrays import Floats
+from geoalloc.density.protocol import Density, EdgeNodes
 from geoalloc.geometry.metrics import MANHATTAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import outline
@@ -17,7 +18,7 @@ from geoalloc.solvers.problem import Layout, Problem
 
 class Family(Protocol):
     def path(self, parameters: Floats) -> Floats:
-        """The border's corners, from beyond one side of the market to beyond the other; region 0 is on its left."""
+        """The border's corners, from beyond the market to beyond it again, with region 0 on the left."""
 
     def motion(self, parameters: Floats) -> Floats:
         """The derivative of `path`: [parameter, corner, x or y]."""
@@ -25,7 +26,7 @@ class Family(Protocol):
 
 @dataclass(frozen=True)
 class Straight:
-    """A line, by rotation and translation (4.4.2): its normal's angle × `arm`, and its offset from `centre`."""
+    """A line that rotates and translates (4.4.2): its normal's angle × `arm`, its offset from `centre`."""
 
     centre: Floats
     arm: float
@@ -112,9 +113,9 @@ class Split:
         """The border as it is, or at other `parameters` with the sites held still."""
         path = self.family.path(self.parameters if parameters is None else parameters)
         edges, left = np.hstack([path[:-1], path[1:]]), np.zeros(len(path) - 1, np.int64)
-        return Borders.of(
-            edges, left, left + 1, problem.density.along(edges), self.layout.sites, problem.metric
-        )
+        sites, density = self.layout.sites, problem.density
+        nodes = _between_kinks(density, edges, sites) if problem.metric == MANHATTAN else density.along(edges)
+        return Borders.of(edges, left, left + 1, nodes, sites, problem.metric)
 
     def in_parameters(self, on_ends: Floats, parameters: Floats | None = None) -> Floats:
         """Turn a derivative in the edges' ends into one in the parameters."""
@@ -123,6 +124,17 @@ class Split:
 
     def gradient(self, problem: Problem, parameters: Floats | None = None) -> Floats:
         return self.in_parameters(self.borders(problem, parameters).end_gradients(), parameters)
+
+
+def _between_kinks(density: Density, edges: Floats, sites: Floats) -> EdgeNodes:
+    """A quadrature in pieces, as Manhattan distance has a kink wherever an edge passes a site's x or y."""
+    tails, runs = edges[:, None, :2], edges[:, None, 2:] - edges[:, None, :2]
+    kinks = np.clip((sites - tails) / np.where(runs == 0, np.inf, runs), 0, 1).reshape(len(edges), -1)
+    cuts = np.sort(np.column_stack([kinks, np.zeros(len(edges)), np.ones(len(edges))]))
+    points = tails + cuts[..., None] * runs
+    edge, k = np.nonzero(np.diff(cuts))
+    piece, t, weight = density.along(np.hstack([points[edge, k], points[edge, k + 1]]))
+    return EdgeNodes(edge[piece], cuts[edge, k][piece] + t * np.diff(cuts)[edge, k][piece], weight)
 
 
 def bisector(problem: Problem, sites: Floats) -> Split:
@@ -150,9 +162,7 @@ def first_split(problem: Problem, start: Layout) -> Split:
         ]
     runs, middles = edges[:, 2:] - edges[:, :2], (edges[:, :2] + edges[:, 2:]) / 2
     normal = runs.sum(axis=0)[::-1] * [1, -1]
-    if (
-        one.is_empty or np.hypot(*normal) < 1e-4 * problem.size
-    ):  # the regions do not meet, or one rings the other
+    if one.is_empty or np.hypot(*normal) < 1e-4 * problem.size:  # they do not meet, or one rings the other
         return bisector(problem, start.sites)
     line = Straight.around(problem)
     if problem.metric != MANHATTAN:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Floats, sum_of
 from geoalloc.density.lumps import pull
 from geoalloc.geometry.metrics import MANHATTAN
 from geoalloc.progress import Deadline
@@ -49,9 +49,8 @@ def hessian(problem: Problem, split: Split) -> Floats:
     borders, sites = split.borders(problem), split.layout.sites
     lumps = problem.density.lumps(split.layout.regions, sites, problem.density.tolerance)
     for i, slopes in enumerate((-borders.left_slope, borders.right_slope)):
-        travel, gx, gy, xx, xy, yy = pull(
-            lumps.rows, lumps.starts[i], lumps.starts[i + 1], *sites[i], problem.metric
-        )
+        (x, y), (first, stop) = sites[i], lumps.starts[i : i + 2]
+        travel, gx, gy, xx, xy, yy = pull(lumps.rows, first, stop, x, y, problem.metric)
         held = (
             i < problem.fixed
             or problem.siting.candidates is not None
@@ -78,13 +77,8 @@ def _descend(
     while quiet < QUIET_STEPS and len(history) <= MAX_STEPS and not deadline.passed():
         gradient = split.gradient(problem)
         after = _line_search(problem, split, direction_of(split, gradient), gradient)
-        quiet = (
-            QUIET_STEPS
-            if after is split
-            else quiet + 1
-            if after.travel > split.travel * (1 - negligible)
-            else 0
-        )
+        quiet = quiet + 1 if after.travel > split.travel * (1 - negligible) else 0
+        quiet = QUIET_STEPS if after is split else quiet
         if quiet == QUIET_STEPS and _is_stuck(problem, after):
             redrawn = bisector(problem, after.layout.sites)
             if redrawn.travel < after.travel * (1 - 10 * negligible):
@@ -97,16 +91,13 @@ def _descend(
 
 
 def _is_stuck(problem: Problem, split: Split) -> bool:
-    """Whether no gradient can lead on: the border meets no demand, or a Manhattan one has the wrong shape."""
-    if not split.borders(problem).weight.any():
+    """Whether no gradient can lead on: a segment meets no demand, or Manhattan ends lie the wrong way."""
+    borders = split.borders(problem)
+    if not sum_of(borders.edge, borders.weight, borders.edges).all():
         return True
-    if problem.metric != MANHATTAN:
-        return False
-    ends, gap = (
-        np.diff(split.family.path(split.parameters)[:2], axis=0)[0],
-        np.diff(split.layout.sites, axis=0)[0],
-    )
-    return bool(np.abs(ends).argmax() == np.abs(gap).argmax())
+    path, sites = split.family.path(split.parameters), split.layout.sites
+    wrong_way = np.abs(path[1] - path[0]).argmax() == np.abs(sites[1] - sites[0]).argmax()
+    return bool(problem.metric == MANHATTAN and wrong_way)
 
 
 def _line_search(problem: Problem, split: Split, direction: Floats, gradient: Floats) -> Split:

@@ -37,7 +37,9 @@ def shooting(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
     while len(history) <= MAX_SHOTS and not deadline.passed():
         aim = _aim(problem, split)
         misses = aim.shoot(aim.triggers)[1]
-        miss = np.abs(misses).max()
+        last_miss, miss = miss, np.abs(misses).max()
+        if last_miss / 2 < miss < hit:  # what is left is the integrals' own error
+            break
         progress.converging(miss / problem.size, hit / problem.size)
         corrected = _corrected(problem, aim, misses) if hit / 100 <= miss < newton_below else None
         if corrected is None:

@@ -31,11 +31,8 @@ def balance(
     n, count = len(table), len(cloud)
     work, runner_up = np.empty((7, count), np.float32), np.empty(count, np.int64)
     for k in range(count):
-        work[0, k], work[1, k], work[2, k] = (
-            cloud[k, X] - cloud[0, X],
-            cloud[k, Y] - cloud[0, Y],
-            cloud[k, SOFT],
-        )
+        work[0, k], work[1, k] = cloud[k, X] - cloud[0, X], cloud[k, Y] - cloud[0, Y]
+        work[2, k] = cloud[k, SOFT]
     sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
     value, saving, reach, floor = np.inf, np.inf, 0.0, -np.inf
     for step in range(steps):
@@ -100,15 +97,8 @@ def _step_sites(
 @vector_kernel
 def _two_cheapest(work: Floats, table: Floats, x: float, y: float, metric: int) -> None:
     """Rows of `work`: x, y and softness; then the least and second least trip + price, and whose they are."""
-    px, py, soft, first, second, best, next_best = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
-    )
+    px, py, soft = work[0], work[1], work[2]
+    first, second, best, next_best = work[3], work[4], work[5], work[6]
     for k in range(len(px)):
         first[k] = second[k] = np.inf
         best[k] = next_best[k] = 0
@@ -129,7 +119,7 @@ def _share_out(
     cloud: Floats, work: Floats, owner: Ints, runner_up: Ints, table: Floats, metric: int, trips: Floats,
     sums: Floats, partners: Ints, flows: Floats,
 ) -> tuple[float, float, float]:  # fmt: skip
-    """Add up loads and Weiszfeld's sums. A point that a border runs through is shared, so loads vary smoothly.
+    """Add up loads and Weiszfeld's sums. A point on a border is shared, so that loads vary smoothly.
 
     Returns the cost with prices, the demand, and the travel.
     """
@@ -145,11 +135,8 @@ def _share_out(
         bx, by = cloud[k, X] - table[j, 0], cloud[k, Y] - table[j, 1]
         trips[k] = ax * ax + ay * ay + soft if metric == SQUARED else math.sqrt(ax * ax + ay * ay + soft)
         pull, gap = 2.0 if metric == SQUARED else 1 / trips[k], work[4, k] - work[3, k]
-        cost, total, travel = (
-            cost + m * (trips[k] + table[i, RENT] + table[i, MARGINAL]),
-            total + m,
-            travel + m * trips[k],
-        )
+        cost += m * (trips[k] + table[i, RENT] + table[i, MARGINAL])
+        total, travel = total + m, travel + m * trips[k]
         if i != j and (metric == SQUARED or gap * gap < 12 * soft):
             other_pull = 2.0 if metric == SQUARED else 1 / math.sqrt(bx * bx + by * by + soft)
             steep = (
@@ -192,17 +179,14 @@ def _link(partners: Ints, flows: Floats, i: int, j: int, flow: float, ux: float,
 
 @kernel
 def _rent_step(table: Floats, partners: Ints, flows: Floats, damping: float) -> float:
-    """Newton's step for the rents, none below 0, by over-relaxed sweeps; return the cost that it would add."""
+    """Newton's step for the rents, none below 0, by over-relaxed sweeps; return the cost it would add."""
     for j in range(len(table)):
         table[j, STEP] = 0.0
     gain = 0.0
     for _ in range(12 + min(2 * len(table), 300)):
         for j in range(len(table)):
-            excess, stiffness, slot = (
-                table[j, LOAD] - table[j, CAPACITY] - damping * table[j, STEP],
-                damping,
-                0,
-            )
+            excess = table[j, LOAD] - table[j, CAPACITY] - damping * table[j, STEP]
+            stiffness, slot = damping, 0
             while slot < LINKS and partners[j, slot] >= 0:
                 excess += flows[j, slot, 0] * (table[partners[j, slot], STEP] - table[j, STEP])
                 stiffness, slot = stiffness + flows[j, slot, 0], slot + 1

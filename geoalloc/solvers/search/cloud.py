@@ -76,10 +76,8 @@ def _assign(
             apart[j] = (sites[j, 0] - x) ** 2 + (sites[j, 1] - y) ** 2
             if apart[j] < second:
                 first, second = min(first, apart[j]), max(first, apart[j])
-        bound, count = (
-            (math.sqrt(second) + 2 * math.sqrt(radius)) ** 2 * (2.001 if metric == MANHATTAN else 1.001),
-            0,
-        )
+        bound = (math.sqrt(second) + 2 * math.sqrt(radius)) ** 2 * (2.001 if metric == MANHATTAN else 1.001)
+        count = 0
         for j in range(len(sites)):
             contenders[count] = j
             count += apart[j] <= bound

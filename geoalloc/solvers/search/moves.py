@@ -190,13 +190,8 @@ def _pulls(
     work: Floats, count: int, x: float, y: float, sites: Floats, size: int, metric: int, sums: Floats
 ) -> None:
     """Fill `sums` for `step_site`, from what `_serve` left."""
-    mass, owner, lengths, along_y, weight = (
-        work[W_MASS],
-        work[W_OWNER],
-        work[W_LENGTH],
-        work[W_ALONG_Y],
-        work[W_RANK],
-    )
+    mass, owner, lengths, along_y = work[W_MASS], work[W_OWNER], work[W_LENGTH], work[W_ALONG_Y]
+    weight = work[W_RANK]
     px, py, padded, zero = work[W_X], work[W_Y], (count + LANES - 1) // LANES * LANES, np.float32(0)
     for axis in range(2 if metric == MANHATTAN else 1):
         for k in range(padded):

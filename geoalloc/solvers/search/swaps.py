@@ -45,7 +45,7 @@ def _best_exchanges(
     n: int,
     metric: int,
 ) -> tuple[Floats, Ints]:
-    """For each candidate, the change in travel if it opens and the least missed site closes; and that site."""
+    """For each candidate, the change in travel if it replaces the least missed site; and that site."""
     change, closed, missed = np.empty(len(candidates)), np.empty(len(candidates), np.int64), np.empty(n)
     for c in range(len(candidates)):
         gain = 0.0

@@ -12,7 +12,7 @@ from geoalloc.progress import Deadline
 from geoalloc.solvers.armijo import armijo
 from geoalloc.solvers.location import locate
 from geoalloc.solvers.problem import Layout, Outcome, Problem
-from geoalloc.solvers.vertex.events import first_mesh, moved, straightened
+from geoalloc.solvers.vertex.events import first_mesh, moved, split_off, straightened
 from geoalloc.solvers.vertex.gradient import Slopes, slopes
 from geoalloc.solvers.vertex.mesh import Mesh
 
@@ -64,8 +64,14 @@ def iterates(problem: Problem, start: Layout, *, conjugate: bool) -> Iterator[It
     now = now._replace(tolerance=max(finest, FIRST_TOLERANCE))
     spacing = np.sqrt(np.prod(problem.bounds[2:] - problem.bounds[:2]) / mesh.n)
     mean_density = problem.density.total / spacing**2 / mesh.n
-    haze, length, quiet, memory = HAZE * mean_density, 1.0, 0, None
-    while len(now.mesh.borders()[0]):
+    haze, length, quiet, memory, stopped = HAZE * mean_density, 1.0, 0, None, False
+    while True:
+        if employed := _with_idle_employed(problem, now):
+            yield (now := employed)
+            memory, quiet = None, 0
+            continue
+        if not len(now.mesh.borders()[0]):
+            break
         here = slopes(problem, now.mesh, now.layout.sites, haze, spacing / 4)
         direction = -here.scaled if memory is None else _conjugate(here, *memory)
         step = _line_search(problem, now, direction, here.gradient, length, spacing)
@@ -86,18 +92,33 @@ def iterates(problem: Problem, start: Layout, *, conjugate: bool) -> Iterator[It
             yield now
             quiet = quiet + 1 if gain <= negligible else 0
             resting = distance(EUCLIDEAN, here.scaled).max() < spacing / 300
-            if quiet >= (QUIET_STEPS if resting else MAX_QUIET_STEPS):
-                break
+            stopped = quiet >= (QUIET_STEPS if resting else MAX_QUIET_STEPS)
         elif memory is not None or length != 1:
             memory, length = None, 1.0
-        elif haze > 1e-9 * mean_density:
-            haze /= 100
         else:
-            # No step helps. That is the end only if the gradient promises next to nothing.
+            haze, stopped = haze / 100, haze < 1e-9 * mean_density
+        if stopped:
+            # That is convergence only if the gradient promises next to nothing.
             if (here.gradient * here.scaled).sum() > 100 * negligible * now.travel:
                 return
             break
     yield now._replace(moved=False, converged=True)
+
+
+def _with_idle_employed(problem: Problem, now: Iterate) -> Iterate | None:
+    """A facility without demand has no gradient. Cut it a part of the region where it can serve most."""
+    regions, sites = now.layout.regions, now.layout.sites
+    for idle in np.flatnonzero(now.layout.demand == 0).tolist():
+        gaps = np.where((sites == sites[idle]).all(axis=1, keepdims=True), [1.0, 0.0], sites - sites[idle])
+        normals = gaps / distance(EUCLIDEAN, gaps)[:, None]
+        limits = (normals * (sites + sites[idle])).sum(axis=1) / 2
+        nearer = problem.density.lumps(regions.clipped(normals, limits), None, FIRST_TOLERANCE).masses()
+        if nearer[host := int(nearer.argmax())] > 0:
+            mesh = split_off(now.mesh, sites, host, idle, normals[host], limits[host])
+            after = Iterate(mesh, locate(problem, mesh.regions(), sites, now.tolerance), now.tolerance, True)
+            if after.travel < now.travel * (1 - problem.negligible_gain):
+                return after
+    return None
 
 
 def _conjugate(here: Slopes, steering: Floats, scaled: Floats, direction: Floats) -> Floats:
@@ -128,10 +149,9 @@ def _line_search(
         straight = straightened(bent, np.inf)
         # Straight borders are preferred, but a bend may stay for as long as it pays.
         for mesh in (straight,) if straight is bent else (straight, bent):
-            if len(np.unique(mesh.labels)) == len(np.unique(now.mesh.labels)):  # no region may vanish
-                layout = locate(problem, mesh.regions(), now.layout.sites, now.tolerance)
-                if layout.travel.sum() <= bar:
-                    return Iterate(mesh, layout, now.tolerance, moved=True)
+            layout = locate(problem, mesh.regions(), now.layout.sites, now.tolerance)
+            if layout.travel.sum() <= bar:
+                return Iterate(mesh, layout, now.tolerance, moved=True)
         return None
 
     return armijo(attempt, now.travel, slope, length, min(spacing / reach, 16.0 if slope < 0 else 1.0))

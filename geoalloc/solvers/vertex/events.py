@@ -60,6 +60,20 @@ def moved(mesh: Mesh, shifts: Floats, sites: Floats) -> Mesh:
     return _unknotted(straightened(mended, DUST * mesh.size**2), sites)
 
 
+def split_off(mesh: Mesh, sites: Floats, host: int, idle: int, normal: Floats, limit: float) -> Mesh:
+    """Give `idle` the part of `host` where ``normal · point <= limit``; its old land goes to the others."""
+    along = 2 * mesh.size * np.array([-normal[1], normal[0]])
+    foot = mesh.frame[:2] + (limit - normal @ mesh.frame[:2]) * normal
+    lines = np.append(mesh.lines(*mesh.borders()[:2]), shapely.LineString([foot - along, foot + along]))
+    faces, inner = faces_within(shapely.box(*mesh.frame), lines)
+    points = shapely.get_coordinates(inner)
+    labels = _claims(mesh, points, sites)
+    left_behind = labels == idle
+    labels[(labels == host) & (points @ normal <= limit)] = idle
+    labels[left_behind] = -1
+    return _unknotted(straightened(_mesh_of(faces, labels, mesh.n, mesh.frame), DUST * mesh.size**2), sites)
+
+
 def straightened(mesh: Mesh, largest: float) -> Mesh:
     """Remove vertices with two edges, where that moves an area of at most `largest` and crosses nothing."""
     stuck: set[tuple[float, ...]] = set()
@@ -70,8 +84,8 @@ def straightened(mesh: Mesh, largest: float) -> Mesh:
         np.minimum.at(before, ends, neighbours)
         np.maximum.at(after, ends, neighbours)
         areas = np.abs(cross(mesh.points[before] - mesh.points, mesh.points[after] - mesh.points)) / 2
-        bends = np.flatnonzero((mesh.degrees == 2) & mesh.free.any(axis=1) & (areas <= largest))
-        bends = [k for k in bends[np.argsort(areas[bends])] if tuple(mesh.points[k]) not in stuck]
+        slight = np.flatnonzero((mesh.degrees == 2) & mesh.free.any(axis=1) & (areas <= largest))
+        bends = [k for k in slight[np.argsort(areas[slight])] if tuple(mesh.points[k]) not in stuck]
         if not bends:
             return mesh
         chosen = np.zeros(len(mesh.points), bool)
@@ -112,7 +126,7 @@ def _claims(mesh: Mesh, points: Floats, sites: Floats) -> Ints:
 
 
 def _overlap_halves(tangled: Mesh) -> Shapes:
-    """For each two border vertices that have passed each other, a cut from between them to their edges' crossing."""
+    """Where two border vertices have passed each other, a cut from between them to their edges' crossing."""
     tail, head, _, right = tangled.edges
     first, last = tail[right < 0], head[right < 0]
     centre = tangled.frame.reshape(2, 2).mean(axis=0)
@@ -121,13 +135,9 @@ def _overlap_halves(tangled: Mesh) -> Shapes:
     lines, cuts = tangled.lines(*inner), []
     for a, b in zip(first[backwards], last[backwards], strict=True):
         one, other = (lines[(inner[0] == k) | (inner[1] == k)] for k in (a, b))
-        if (
-            len(one)
-            and len(other)
-            and (crossing := shapely.intersection(one[0], other[0])).geom_type == "Point"
-        ):
-            if not crossing.is_empty:
-                cuts.append(shapely.LineString([crossing, tangled.points[[a, b]].mean(axis=0)]))
+        crossing = shapely.get_coordinates(shapely.intersection(one[:1, None], other[:1]))
+        if len(crossing) == 1:
+            cuts.append(shapely.LineString([crossing[0], tangled.points[[a, b]].mean(axis=0)]))
     return np.array(cuts, dtype=object)
 
 

@@ -7,15 +7,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from geoalloc.arrays import Floats, Ints, sum_of
-from geoalloc.density.fans import gauss
-from geoalloc.density.protocol import EdgeNodes
 from geoalloc.geometry.metrics import EUCLIDEAN, distance
-from geoalloc.solvers.borders import Borders
+from geoalloc.solvers.borders import Borders, even_nodes
 from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.vertex.mesh import Mesh
 
 RIDGE = 1e-5
-HAZE_NODES = 4
 
 
 class Slopes(NamedTuple):
@@ -30,16 +27,9 @@ def slopes(problem: Problem, mesh: Mesh, sites: Floats, haze: float, longest: fl
     """Edges through empty land have no gradient, and would stray. A `haze` of demand steers them too."""
     tail, head, left, right = mesh.borders()
     edges, ends = np.hstack([mesh.points[tail], mesh.points[head]]), np.column_stack([tail, head])
-    t, weights = gauss(HAZE_NODES)
-    lengths = distance(EUCLIDEAN, edges[:, 2:] - edges[:, :2])
-    faint = EdgeNodes(
-        np.repeat(np.arange(len(edges)), len(t)),
-        np.tile(t, len(edges)),
-        haze * np.outer(lengths, weights).ravel(),
-    )
     real, hazy = (
         Borders.of(edges, left, right, nodes, sites, problem.metric)
-        for nodes in (problem.density.along(edges), faint)
+        for nodes in (problem.density.along(edges), even_nodes(edges, haze))
     )
     gradient, extra = (
         sum_of(ends.ravel(), b.end_gradients().reshape(-1, 2), len(mesh.points)) * mesh.free
@@ -53,7 +43,8 @@ def _stiffness(borders: Borders, ends: Ints, mesh: Mesh) -> sparse.csr_array:
     """The second derivative of travel with the sites held still, were each edge on its bisector."""
     pushes = np.hstack([borders.normals * (1 - borders.t[:, None]), borders.normals * borders.t[:, None]])
     columns = (2 * ends[borders.edge, :, None] + [0, 1]).reshape(-1, 4)
-    pushes *= np.sqrt(borders.weight * (borders.steepness() + 1e-9))[:, None] * mesh.free.ravel()[columns]
+    free = np.take(mesh.free, columns.astype(np.int64))
+    pushes *= np.sqrt(borders.weight * (borders.steepness() + 1e-9))[:, None] * free
     swept = sparse.csr_array(
         (pushes.ravel(), columns.ravel(), 4 * np.arange(len(pushes) + 1)), (len(pushes), mesh.points.size)
     )

@@ -1,0 +1,185 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+import shapely
+
+from geoalloc.costs import Costs
+from geoalloc.density.function import FunctionDensity
+from geoalloc.density.lumps import MASS, X, Y
+from geoalloc.errors import OptionError
+from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
+from geoalloc.progress import Deadline
+from geoalloc.solvers.alternation import with_best_regions
+from geoalloc.solvers.count import cheapest_plan, plans_for
+from geoalloc.solvers.methods import finish, search_and_finish
+from geoalloc.solvers.search import balance
+from geoalloc.solvers.search.annealing import Arena, resized, settled
+from geoalloc.solvers.search.cloud import SOFT, assign, length
+from geoalloc.solvers.search.crossing import crossed
+from geoalloc.solvers.search.moves import DRAWS, try_moves
+from geoalloc.solvers.search.settings import Settings
+from geoalloc.solvers.search.swaps import swapped
+from geoalloc.solvers.siting import Siting
+from tests.fields import SQUARE, island, problem_on, trips
+
+METRICS = [EUCLIDEAN, SQUARED, MANHATTAN]
+
+
+def towns(places, people, width=1.5):
+    def density(x, y):
+        return sum(
+            size * np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * width**2))
+            for (a, b), size in zip(places, people, strict=True)
+        )
+
+    return FunctionDensity(density, SQUARE)
+
+
+def cost_of(outcome):
+    return outcome.history[-1][1]
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_two_nearest_sites_are_those_of_brute_force(metric):
+    cloud = Arena.of(problem_on(island(0)[0], metric), 30, 1).cloud
+    sites = np.random.default_rng(0).normal(12, 5, (60, 2))
+    found, order = assign(cloud, sites, metric), np.argsort(trips(metric, cloud[:, X : Y + 1], sites), axis=1)
+    assert np.array_equal(found.owner, order[:, 0])
+    assert np.array_equal(found.runner_up, order[:, 1])
+    assert found.length[7] == pytest.approx(
+        length(*(cloud[7, X : Y + 1] - sites[order[7, 0]]), cloud[7, SOFT], metric)
+    )
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_cold_moves_only_improve_and_keep_true_books(metric):
+    arena, rng = Arena.of(problem_on(island(1)[0], metric), 10, 1)._replace(fixed=2), np.random.default_rng(0)
+    first = resized(arena, np.array([[3.0, 3], [12, 5]]), 6, rng)
+    sites, best, found = first.copy(), first.copy(), assign(arena.cloud, first, metric)
+    try_moves(
+        arena.cloud,
+        sites,
+        *arena[1:],
+        found.owner,
+        found.length,
+        np.zeros(6),
+        rng.random((80, DRAWS)),
+        0.0,
+        best,
+    )
+    assert np.array_equal(sites[:2], first[:2])
+    assert arena.cloud[:, MASS] @ found.length == pytest.approx(settled(arena, sites, 0).value, rel=1e-5)
+    assert settled(arena, best, 0).value < 0.97 * settled(arena, first, 0).value
+
+
+def test_crossing_takes_each_town_from_the_plan_that_serves_it_better():
+    west, east = [(10, 20), (10, 32), (22, 20)], [(80, 70), (80, 82), (92, 70)]
+    arena = Arena.of(problem_on(towns(west + east, [5, 3, 1, 5, 3, 1])), 4, 1)
+    one, other = (
+        np.array([west[0], west[1], east[0], east[2]], float),
+        np.array([west[0], west[2], east[0], east[1]], float),
+    )
+    child = crossed(arena, settled(arena, one, 20), settled(arena, other, 20))
+    assert trips(EUCLIDEAN, np.array([*west[:2], *east[:2]]), child.sites).min(axis=1).max() < 1
+
+
+def test_exchanges_end_where_no_single_one_helps():
+    density, candidates = island(2)[0], np.random.default_rng(2).uniform(0, 24, (25, 2))
+    arena = Arena.of(problem_on(density, siting=Siting(density.market, candidates)), 4, 1)
+    found = swapped(arena, candidates[:4], Deadline())
+    rivals = [np.vstack([np.delete(found.sites, i, axis=0), new]) for i in range(4) for new in candidates]
+    assert found.value <= min(settled(arena, sites, 0).value for sites in rivals) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_search_gives_each_town_its_facility(metric):
+    places = np.array([(12, 15), (15, 80), (45, 50), (60, 12), (85, 40), (80, 88), (35, 25)])
+    problem = problem_on(towns(places, [9, 1, 2, 1, 5, 1, 1]), metric)
+    sites = search_and_finish(problem, "hybrid", 7, Settings()).layout.sites
+    assert trips(EUCLIDEAN, places, sites).min(axis=1).max() < 0.01
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_search_beats_many_restarts(metric):
+    problem, rng = problem_on(island(3)[0], metric), np.random.default_rng(0)
+    restarts = min(cost_of(finish(problem, "sla", rng.uniform(3, 21, (9, 2)), Deadline())) for _ in range(8))
+    assert cost_of(search_and_finish(problem, "hybrid", 9, Settings())) < restarts * (1 + 2e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("sizes", ["none", "equal", "own"])
+def test_candidates_give_the_plan_of_enumeration(seed, sizes):
+    density, rng = island(seed)[0], np.random.default_rng(seed)
+    candidates = rng.uniform(2, 22, (8, 2))
+    own = density.total * rng.uniform(0.2, 0.55, 8) if sizes == "own" else None
+    capacity = 0.35 * density.total if sizes == "equal" else np.inf
+    problem = problem_on(density, siting=Siting(density.market, candidates, own), capacity=capacity)
+    choices = [candidates[list(choice)] for choice in combinations(range(8), 3)]
+    least = min(
+        with_best_regions(problem, sites).travel.sum()
+        for sites in choices
+        if problem.capacities(sites).sum() > density.total
+    )
+    outcome = search_and_finish(problem, "hybrid", 3, Settings())
+    assert outcome.converged
+    assert cost_of(outcome) == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("metric", [EUCLIDEAN, SQUARED])
+def test_prices_on_the_cloud_agree_with_those_on_the_density(metric):
+    density = island(0)[0]
+    problem, sites = (
+        problem_on(density, metric, capacity=0.26 * density.total),
+        np.array([[5.0, 6], [9, 12], [12, 17], [16, 9]]),
+    )
+    cloud, _, _, ground = Arena.of(problem, 4, 1)
+    table = np.zeros((4, 8))
+    table[:, :2], table[:, balance.CAPACITY] = sites, 0.26
+    value = balance.balance(
+        cloud,
+        table,
+        metric,
+        ground,
+        0.0,
+        1.0,
+        200,
+        np.inf,
+        np.empty(len(cloud), np.int64),
+        np.empty(len(cloud)),
+    )
+    layout = with_best_regions(problem, sites)
+    assert value == pytest.approx(layout.travel.sum() / density.total, rel=3e-3)
+    assert table[:, balance.RENT] == pytest.approx(layout.prices, abs=0.08 * layout.prices.max())
+
+
+def test_capacities_send_facilities_where_the_people_are():
+    density = towns([(20, 50), (80, 50)], [3, 1], width=3)
+    outcome = search_and_finish(problem_on(density, capacity=density.total / 3.99), "hybrid", 4, Settings())
+    assert sorted(outcome.layout.sites[:, 0] > 50) == [False, False, False, True]
+
+
+def test_many_facilities_under_capacities_come_close_to_a_lattice():
+    """More than resettle together. On even demand, squares of equal load are near the best."""
+    density = FunctionDensity(lambda x, y: 1, shapely.box(0, 0, 9, 9))
+    outcome = search_and_finish(problem_on(density, capacity=1.01), "sla", 81, Settings(effort=0.1))
+    assert outcome.layout.demand.max() < 1.0101
+    assert cost_of(outcome) / 81 < 0.3826 * 1.01  # the mean distance in a unit square
+
+
+def test_the_cheapest_number_is_found_beyond_a_rise_in_cost():
+    """With four towns on a square, a second facility saves less than the third and the fourth do."""
+    density = towns([(30, 30), (30, 70), (70, 30), (70, 70)], [1, 1, 1, 1], width=0.5)
+    problem = problem_on(density, costs=Costs(fixed=9.15 * density.total))
+    costs = [cost_of(plan) for plan in plans_for(problem, "hybrid", range(1, 7), Settings())]
+    assert costs[1] > costs[0] > costs[3]
+    outcome, curve = cheapest_plan(problem, "hybrid", range(1, 100), Settings())
+    assert len(outcome.layout.sites) == 4 == min(curve, key=lambda row: row[1])[0]
+    assert cost_of(outcome) == pytest.approx(min(costs), rel=1e-6)
+
+
+def test_a_fixed_cost_that_calls_for_too_many_is_refused_early():
+    with pytest.raises(OptionError, match="calls for about"):
+        cheapest_plan(
+            problem_on(island(0)[0], costs=Costs(fixed=1e-6)), "hybrid", range(1, 10_001), Settings()
+        )
