@@ -1,1 +1,1 @@
-"""Speed, memory and quality beside the peers: python -m benchmarks."""
+"""Quality, time and memory, beside the peers. Run ``make bench``."""

@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+import geoalloc
+from benchmarks.measuring import excess, print_header, print_row, timed
+
 SQUARE = shapely.box(0, 0, 100, 100)
 
 
@@ -47,3 +50,18 @@ def travel_on_a_grid(density, sites, cells=1500):
     for site_x, site_y in sites:
         np.minimum(nearest, (x - site_x) ** 2 + (y - site_y) ** 2, out=nearest)
     return float((density(x, y) * np.sqrt(nearest)).sum() * (100 / cells) ** 2)
+
+
+def main(reference):
+    """Solve the 60 cases of Tables 6.6 and 6.8 with default options."""
+    geoalloc.solve(geoalloc.Demand.from_function(DENSITIES["LD-1"], SQUARE), n=2)  # compiles
+    cases, seconds, gaps, errors = best_known(reference.folder), 0.0, [], []
+    for name, n, best in cases:
+        demand, reading = timed(geoalloc.Demand.from_function, DENSITIES[name], SQUARE)
+        plan, solving = timed(geoalloc.solve, demand, n=n)
+        true = travel_on_a_grid(DENSITIES[name], plan.facilities.get_coordinates().to_numpy())
+        seconds += reading + solving
+        gaps.append(plan.travel / best)
+        errors.append(abs(plan.travel / true - 1))
+    print_header("Cases", "Worst above the best known", "Worst error of reported travel", "Time for all")
+    print_row(len(cases), excess(max(gaps), 1, 4), f"{max(errors):.0e}", f"{seconds:.0f} s")

@@ -1,11 +1,10 @@
 """Run every line method from the same starts, and print the tables of docs/line.md."""
 
 import time
-import warnings
 
 import numpy as np
 
-from geoalloc import GeoallocWarning
+from benchmarks.measuring import print_header, print_row
 from geoalloc.density.line import LineDensity
 from geoalloc.solvers.line import METHODS, solve
 
@@ -31,18 +30,7 @@ def timed(density, **options):
     return plan, 1000 * (time.process_time() - begun)
 
 
-def print_row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*cells):
-    print()
-    print_row(*cells)
-    print_row(*["---"] * len(cells))
-
-
-def main():
-    warnings.simplefilter("ignore", GeoallocWarning)
+def main(reference):
     cases = densities()
     print_header("Density", "n", *(f"`{method}`" for method in METHODS))
     for name, n in [
@@ -67,7 +55,3 @@ def main():
     print_header("Density", *(f"n = {n}" for n in sizes))
     for name, density in cases.items():
         print_row(name, *(f"{timed(density, n=n)[1] / 1000:.1f} s" for n in sizes))
-
-
-if __name__ == "__main__":
-    main()
