@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -30,7 +29,6 @@ def new_desktop(tmp_path_factory):
     desktop = Desktop(tmp_path_factory.mktemp("qgis"))
     yield desktop
     desktop.close()
-    shutil.rmtree(desktop.profile / "geoalloc", ignore_errors=True)  # pytest would keep its 800 MB
 
 
 @pytest.fixture(scope="session")

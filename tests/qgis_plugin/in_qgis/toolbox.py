@@ -3,6 +3,8 @@
 import layers
 import processing
 import user
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
     QgsProcessingException,
@@ -11,6 +13,7 @@ from qgis.core import (
     QgsProcessingModelChildParameterSource,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtWidgets import QTextEdit
 
 
 def test_each_algorithm_has_help_and_opens_in_the_toolbox():
@@ -33,6 +36,26 @@ def test_the_toolbox_dialog_adds_a_styled_plan():
     order = [layer.name() for layer in user.project.layerTreeRoot().layerOrder()]
     assert order.index("Facilities") < order.index("Service regions")
     assert len(user.layer("Service regions").renderer().categories()) == 2
+
+
+def test_a_batch_makes_a_plan_for_each_row():
+    inputs, folder = {"DEMAND": layers.grid().id(), "MARKET": layers.strips(1, 2, 3).id()}, user.folder()
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("geoalloc:solve")
+    dialog, context = BatchAlgorithmDialog(algorithm, user.iface.mainWindow()), createContext()
+    dialog.show()
+    table = dialog.mainWidget()
+    table.addRow()
+    for row, n in enumerate((2, 3)):
+        for name, value in {**inputs, "N": n}.items():
+            table.wrappers[row][table.parameter_to_column[name]].setParameterValue(value, context)
+        output = table.tblParameters.cellWidget(row + 1, table.parameter_to_column["OUTPUT"])
+        output.setValue(str(folder / f"{n}.gpkg"))
+    user.click(dialog.runButton())
+    user.wait_until(
+        lambda: "Batch execution completed" in dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    )
+    dialog.close()
+    assert [user.plan_info(folder / f"{n}.gpkg")["n"] for n in (2, 3)] == [2, 3]
 
 
 def test_a_model_passes_one_plan_to_the_next():
