@@ -10,8 +10,9 @@ from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED
 from geoalloc.progress import Deadline
 from geoalloc.solvers.problem import Problem
-from geoalloc.solvers.search.cloud import assign, cloud_of, settle
+from geoalloc.solvers.search.cloud import cloud_of, settle
 from geoalloc.solvers.search.moves import DRAWS, try_moves
+from geoalloc.solvers.search.nearest import assign
 from geoalloc.solvers.siting import Ground, permitted
 
 POINTS_A_FACILITY = 42
@@ -75,11 +76,8 @@ def anneal(
     for heat in heats:
         mean, sites, found = settle(cloud, sites, fixed, metric, ground, 3)
         loss = sum_of(found.owner, cloud[:, MASS] * found.detour, n)
-        sites, best, draws = (
-            sites.copy(),
-            sites.copy(),
-            rng.random((0 if deadline.passed() else moves, DRAWS)),
-        )
+        sites, best = sites.copy(), sites.copy()
+        draws = rng.random((0 if deadline.passed() else moves, DRAWS))
         try_moves(cloud, sites, *arena[1:], found.owner, found.length, loss, draws, heat * mean / n, best)
         bests.append(settled(arena, best, 3))
         if deadline.passed():
@@ -92,14 +90,13 @@ def distinct(found: list[Found], most: int, margin: float, twin: float = TWIN) -
     found, kept = sorted(found, key=lambda each: each.value), list[Found]()
     for each in found:
         if len(kept) < most and each.value <= found[0].value * (1 + margin):
-            kept += [each] * all(not shared_sites(each.sites, other.sites, twin)[0].all() for other in kept)
+            kept += [each] * all(not shared_sites(each.sites, other.sites, twin).all() for other in kept)
     return kept
 
 
-def shared_sites(one: Floats, other: Floats, twin: float = TWIN) -> tuple[Bools, Bools]:
-    """Which sites of each set have a twin in the other, much nearer than their own neighbours are."""
-    masks = []
-    for these, those in ((one, other), (other, one)):
-        points = np.column_stack([np.zeros(len(these)), these, np.zeros(len(these))])
-        masks.append(assign(points, those, SQUARED).length <= twin**2 * assign(points, these, SQUARED).detour)
-    return masks[0], masks[1]
+def shared_sites(these: Floats, those: Floats, twin: float = TWIN) -> Bools:
+    """Which of `these` have a twin among `those`, much nearer than their own neighbours are."""
+    order, points, shared = np.argsort(these[:, 0]), np.zeros((len(these), 4)), np.empty(len(these), bool)
+    points[:, X : Y + 1] = these[order]
+    shared[order] = assign(points, those, SQUARED).length <= twin**2 * assign(points, these, SQUARED).detour
+    return shared

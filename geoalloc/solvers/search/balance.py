@@ -8,7 +8,8 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED
-from geoalloc.solvers.search.cloud import SOFT, step_site
+from geoalloc.solvers.search.cloud import step_site
+from geoalloc.solvers.search.nearest import SOFT
 from geoalloc.solvers.siting import Ground
 
 # A table of facilities has x and y, then these. Demand is a share of the whole; prices are distances.

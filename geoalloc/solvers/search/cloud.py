@@ -1,7 +1,6 @@
-"""Demand reduced to a cloud of soft points, and kernels over all of it."""
+"""Demand reduced to a cloud of soft points, and sites that settle on all of it at once."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +9,13 @@ from geoalloc.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.protocol import Density
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
-from geoalloc.geometry.shapes import z_order
+from geoalloc.solvers.search.nearest import SOFT, Assignment, assign
 from geoalloc.solvers.siting import Ground, permitted
 
-SOFT = 3  # the column after mass, x and y: what a point's spread adds to its squared distance
 SOFTNESS = {MANHATTAN: 0.2, SQUARED: 1.0}
 EUCLIDEAN_SOFTNESS = 0.6
 OVER_RELAXATION = 1.8
-BATCH = 48
-
-
-class Assignment(NamedTuple):
-    owner: Ints
-    length: Floats  # to the nearest site
-    runner_up: Ints
-    detour: Floats  # the further length to the second nearest
+CURVE_BITS = 16
 
 
 def cloud_of(density: Density, count: int, metric: int) -> Floats:
@@ -33,15 +24,20 @@ def cloud_of(density: Density, count: int, metric: int) -> Floats:
     xy = lumps[:, X : Y + 1]
     span = np.ptp(xy, axis=0).max() + 1e-300
     soft = SOFTNESS.get(metric, EUCLIDEAN_SOFTNESS) * (lumps[:, XX] + lumps[:, YY]) + (1e-7 * span) ** 2
-    order = np.argsort(z_order(((xy - xy.min(axis=0)) / span * 2**24).astype(np.int64)), kind="stable")
+    order = np.argsort(_hilbert_index((xy - xy.min(axis=0)) / span), kind="stable")
     return np.column_stack([lumps[:, MASS] / lumps[:, MASS].sum(), xy, soft])[order]
 
 
-@vector_kernel
-def length(dx: float, dy: float, soft: float, metric: int) -> float:
-    if metric == MANHATTAN:
-        return math.sqrt(dx * dx + soft) + math.sqrt(dy * dy + soft)
-    return dx * dx + dy * dy + soft if metric == SQUARED else math.sqrt(dx * dx + dy * dy + soft)
+def _hilbert_index(points: Floats) -> Ints:
+    """The place of points in the unit square along a curve that never jumps."""
+    x, y = np.minimum(points.T * 2**CURVE_BITS, 2**CURVE_BITS - 1).astype(np.int32)
+    index = np.zeros(len(points), np.int64)
+    for bit in reversed(range(CURVE_BITS)):
+        right, up = x >> bit & 1, y >> bit & 1
+        index = index << 2 | (3 * right ^ up)
+        flip, swap = -(right & ~up), (up - 1) & (x ^ y)
+        x, y = x ^ swap ^ flip, y ^ swap ^ flip
+    return index
 
 
 @vector_kernel
@@ -51,50 +47,6 @@ def stiffness(dx: float, dy: float, soft: float, metric: int) -> tuple[float, fl
         return 1 / math.sqrt(dx * dx + soft), 1 / math.sqrt(dy * dy + soft)
     weight = 1.0 if metric == SQUARED else 1 / math.sqrt(dx * dx + dy * dy + soft)
     return weight, weight
-
-
-def assign(cloud: Floats, sites: Floats, metric: int) -> Assignment:
-    count = len(cloud)
-    found = Assignment(np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64), np.empty(count))
-    _assign(cloud, sites, metric, *found)
-    return found
-
-
-@vector_kernel
-def _assign(
-    cloud: Floats, sites: Floats, metric: int, owner: Ints, lengths: Floats, runner_up: Ints, detour: Floats
-) -> None:
-    """Points in a batch lie close together, so few sites can be first or second for any of them."""
-    apart, contenders = np.empty(len(sites)), np.empty(len(sites), np.int64)
-    for start in range(0, len(cloud), BATCH):
-        stop = min(start + BATCH, len(cloud))
-        x, y, radius = cloud[(start + stop) // 2, X], cloud[(start + stop) // 2, Y], 0.0
-        for k in range(start, stop):
-            radius = max(radius, (cloud[k, X] - x) ** 2 + (cloud[k, Y] - y) ** 2)
-        first = second = np.inf
-        for j in range(len(sites)):
-            apart[j] = (sites[j, 0] - x) ** 2 + (sites[j, 1] - y) ** 2
-            if apart[j] < second:
-                first, second = min(first, apart[j]), max(first, apart[j])
-        bound = (math.sqrt(second) + 2 * math.sqrt(radius)) ** 2 * (2.001 if metric == MANHATTAN else 1.001)
-        count = 0
-        for j in range(len(sites)):
-            contenders[count] = j
-            count += apart[j] <= bound
-        for k in range(start, stop):
-            x, y, soft = cloud[k, X], cloud[k, Y], cloud[k, SOFT]
-            first = second = np.inf
-            i = j = contenders[0]
-            for c in range(count):
-                dx, dy = sites[contenders[c], 0] - x, sites[contenders[c], 1] - y
-                rank = abs(dx) + abs(dy) if metric == MANHATTAN else dx * dx + dy * dy
-                if rank < first:
-                    first, second, i, j = rank, first, contenders[c], i
-                elif rank < second:
-                    second, j = rank, contenders[c]
-            owner[k], runner_up[k] = i, j
-            lengths[k] = length(sites[i, 0] - x, sites[i, 1] - y, soft, metric)
-            detour[k] = length(sites[j, 0] - x, sites[j, 1] - y, soft, metric) - lengths[k]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from geoalloc.arrays import Floats, Ints, sum_of
 from geoalloc.density.lumps import MASS
 from geoalloc.solvers.search.annealing import Arena, Found, settled, shared_sites
-from geoalloc.solvers.search.cloud import assign
+from geoalloc.solvers.search.nearest import assign
 
 LINK = 0.08  # two facilities are in one patch if they share this much of the smaller one's demand
 
@@ -18,7 +18,7 @@ def crossed(arena: Arena, best: Found, other: Found) -> Found:
     """`best`, with those patches of `other` that improve it."""
     n, mass = len(best.sites), arena.cloud[:, MASS]
     ours, theirs = (assign(arena.cloud, plan.sites, arena.metric) for plan in (best, other))
-    differs = ~np.concatenate(shared_sites(best.sites, other.sites))
+    differs = ~np.append(shared_sites(best.sites, other.sites), shared_sites(other.sites, best.sites))
     pairs, pair = np.unique(ours.owner * n + theirs.owner, return_inverse=True)
     a, b = pairs // n, n + pairs % n  # their facilities are numbered after ours
     loads = np.append(sum_of(ours.owner, mass, n), sum_of(theirs.owner, mass, n))

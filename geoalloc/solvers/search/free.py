@@ -41,7 +41,7 @@ def free_starts(problem: Problem, n: int, settings: Settings, warm: Floats | Non
     fine = Arena.of(problem, total, JUDGING_FINENESS)
     elite = _judged(fine, chains)
     agreement = np.mean(
-        [shared_sites(chain[0].sites, elite[0].sites)[0][problem.fixed :].mean() for chain in chains]
+        [shared_sites(chain[0].sites, elite[0].sites)[problem.fixed :].mean() for chain in chains]
     )
     if agreement < AGREEMENT and settings.effort > 0.5 and not settings.deadline.passed():
         with progress.stage("", 0.6, 1.0):

@@ -8,7 +8,8 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import ZERO, kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
-from geoalloc.solvers.search.cloud import SOFT, step_site
+from geoalloc.solvers.search.cloud import step_site
+from geoalloc.solvers.search.nearest import SOFT
 from geoalloc.solvers.siting import Ground, permitted
 
 NEIGHBOURS = 7

@@ -7,7 +7,7 @@ from geoalloc.compiled import kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.progress import Deadline
 from geoalloc.solvers.search.annealing import Arena, Found, settled
-from geoalloc.solvers.search.cloud import SOFT, assign, length
+from geoalloc.solvers.search.nearest import SOFT, assign, length
 
 # Beyond this many pairs of candidate and point, candidates lie so thick that nearest ones serve.
 MAX_PAIRS = 50_000_000

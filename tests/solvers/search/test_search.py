@@ -15,9 +15,9 @@ from geoalloc.solvers.count import cheapest_plan, plans_for
 from geoalloc.solvers.methods import finish, search_and_finish
 from geoalloc.solvers.search import balance
 from geoalloc.solvers.search.annealing import Arena, resized, settled
-from geoalloc.solvers.search.cloud import SOFT, assign, length
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.moves import DRAWS, try_moves
+from geoalloc.solvers.search.nearest import SOFT, assign, length
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
 from geoalloc.solvers.siting import Siting
