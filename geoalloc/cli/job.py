@@ -13,7 +13,7 @@ import click
 from geoalloc import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
-from geoalloc.errors import OptionError, OutputError, recorded_warnings, warn
+from geoalloc.errors import OutputError, recorded_warnings
 from geoalloc.outputs.destination import Kind, check_destination
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 READING = ("values", "band", "nodata", "edge_pixels", "raster_crs", "market_crs", "layer", "where")
 LAYERS = ("start", "existing", "allowed", "forbidden", "candidates")
 READ_SHARE, SOLVE_SHARE = 0.3, 0.97  # where each ends on the progress bar
-CONNECT_SECONDS = 10
 
 
 class Job:
@@ -111,16 +110,8 @@ class Job:
         if self.scheduler is None:
             yield
             return
-        from geoalloc.extras import require
+        from geoalloc.cli.cluster import connected
 
-        try:
-            client = require("distributed", "dask").Client(self.scheduler, timeout=CONNECT_SECONDS)
-        except (OSError, ValueError) as error:
-            raise OptionError(
-                f"No Dask scheduler answers at {self.scheduler} ({error}). Check --scheduler."
-            ) from error
-        with client:
-            if not client.nthreads():
-                warn(f"The Dask cluster at {self.scheduler} has no workers yet. Waiting for one.")
+        with connected(self.scheduler) as client:
             self.reading["executor"] = self.solving["executor"] = client
             yield

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import socket
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -171,10 +172,15 @@ def test_a_closed_dask_client_is_explained(demand, client):
         geoalloc.solve(demand, n=2, executor=closed, **QUICK)
 
 
-def test_a_scheduler_address_that_makes_no_sense_is_refused(folder):
+def test_a_scheduler_that_does_not_answer_is_refused(folder, monkeypatch):
     pytest.importorskip("distributed")
-    result = run("solve people.tif county.gpkg -n 4 -o never.gpkg --scheduler pigeon://127.0.0.1")
-    assert result.exit_code == 2 and "Check --scheduler" in result.stderr
+    monkeypatch.setattr("geoalloc.cli.cluster.CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        own = f"127.0.0.1:{deaf.getsockname()[1]}"
+        for address in (own, f"pigeon://{own}", "''"):
+            result = run(f"solve people.tif county.gpkg -n 4 -o never.gpkg --scheduler {address}")
+            assert result.exit_code == 2 and "Check --scheduler" in result.stderr
 
 
 def test_a_worker_that_cannot_see_the_raster_is_explained(county, processes, tmp_path):
