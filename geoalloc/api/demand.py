@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -146,8 +148,7 @@ class Demand:
         """
         from geoalloc.density.function import FunctionDensity
 
-        if not callable(function):
-            raise InputError(f"The density must be a function of x and y, not {type(function).__name__}.")
+        _check_takes_x_and_y(function)
         with recorded_warnings() as warnings:
             area = read_market(market, planar=True)
             density = FunctionDensity(function, area.shape)
@@ -176,7 +177,10 @@ class Demand:
         >>> Demand.from_function(lambda x, y: x + y, shapely.box(0, 0, 9, 9)).density([1, 10], 2)
         array([3., 0.])
         """
-        xs, ys = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        try:
+            xs, ys = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"x and y must be numbers, or arrays of them of one shape: {error}") from error
         points = self._plane.points(np.column_stack([xs.ravel(), ys.ravel()]), self._market.crs)
         return self._density.at(points).reshape(xs.shape)[()]
 
@@ -227,6 +231,18 @@ class Demand:
         from geoalloc.outputs.display import html_table
 
         return html_table("Demand", self._facts())
+
+
+def _check_takes_x_and_y(function: object) -> None:
+    if not callable(function):
+        raise InputError(f"The density must be a function of x and y, not {type(function).__name__}.")
+    try:
+        with suppress(ValueError):  # compiled functions may not tell their arguments
+            inspect.signature(function, follow_wrapped=False).bind(0.0, 0.0)
+    except TypeError as error:
+        raise InputError(
+            f"The density must be a function of x and y, as lambda x, y: 1 is ({error})."
+        ) from error
 
 
 def checked_demand(demand: object) -> Demand:

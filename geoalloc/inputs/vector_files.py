@@ -90,11 +90,8 @@ def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFram
         if where is None:
             raise _unreadable(layer.file, layer.source, error) from error
         raise bad_filter(layer.file, where, read_features(layer)) from error
-    if where is None and len(shapes) < layer.written:
-        warn(
-            f"Only {len(shapes)} of the {layer.written} geometries in {layer.file} were read. "
-            'Check that each is in an object of "type": "Feature".'
-        )
+    if where is None and layer.written:
+        _check_all_were_read(layer, shapes)
     table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
     if meta["encoding"].upper() != "UTF-8":
         table = table.rename(columns=_recoded)
@@ -106,6 +103,19 @@ def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFram
         raise _unreadable(layer.file, layer.source, error) from error
     table = table.rename(columns={"geometry": "geometry_1"})
     return gpd.GeoDataFrame(table, geometry=geometry, crs=meta["crs"])
+
+
+def _check_all_were_read(layer: FileLayer, shapes: Any) -> None:
+    """GDAL passes over a GeoJSON feature or geometry that it cannot make out."""
+    found = f"of the {layer.written} geometries in {layer.file}"
+    advice = (
+        'Check that each is in an object of "type": "Feature", that its own type is spelt as in "Point", '
+        "and that its coordinates are numbers without quotes."
+    )
+    if pd.isna(shapes).all():
+        raise InputError(f"None {found} can be read. {advice}")
+    if len(shapes) < layer.written:  # a row without geometry is reported later, by its number
+        warn(f"Only {len(shapes)} {found} were read. {advice}")
 
 
 def bad_filter(name: str, where: str, frame: gpd.GeoDataFrame) -> OptionError:

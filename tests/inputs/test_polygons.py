@@ -276,6 +276,9 @@ def test_a_damaged_geojson_loses_no_district_in_silence(tmp_path):
     path.write_text(text.replace('"Feature"', '"feature"', 1))
     with pytest.warns(GeoallocWarning, match=r"Only 1 of the 2 geometries in a.geojson"):
         read_market(path)
+    path.write_text(text.replace('"Polygon"', '"Poligon"', 1))
+    with pytest.warns(GeoallocWarning, match=r"Left out feature 1 of a.geojson"):
+        read_market(path)
     for cell in ("null", "NaN", '"7.0"'):
         path.write_text(text.replace("7.0", cell, 1))
         with pytest.raises(InputError, match=f"Line 1 of a.geojson lacks a plain number.*{cell}"):

@@ -431,7 +431,7 @@ def test_what_is_not_there(tmp_path):
     (tmp_path / "empty.tif").touch()
     with pytest.raises(InputError, match=r"empty.tif is empty"):
         open_raster(tmp_path / "empty.tif")
-    with pytest.raises(InputError, match="cannot be opened as a raster"):
+    with pytest.raises(InputError, match="is a folder"):
         open_raster(tmp_path)
     with pytest.raises(InputError, match="not NoneType"):
         open_raster(None)

@@ -114,6 +114,13 @@ def test_point_layers(tmp_path, suffix):
     assert_clean(read(tmp_path / f"a.{suffix}"))
 
 
+def test_geojson_coordinates_in_quotes_are_named_as_the_cause(tmp_path):
+    text = CLINICS.to_json(ensure_ascii=True)
+    (tmp_path / "a.geojson").write_text(text.replace("7.125", '"7.125"').replace("7.75", '"7.75"'))
+    with pytest.raises(InputError, match=r"None of the 2 geometries in a\.geojson.*numbers without quotes"):
+        read(tmp_path / "a.geojson")
+
+
 def test_python_objects():
     table = pd.DataFrame(CLINICS.drop(columns="geometry")).join(CLINICS.get_coordinates()).set_axis([5, 5])
     for source in (CLINICS, table, table.convert_dtypes(), CLINICS.to_wkt()):
