@@ -120,7 +120,7 @@ def test_the_method_that_a_contributor_is_shown_works(monkeypatch):
 @pytest.mark.parametrize("path", DOCTESTED, ids=lambda path: path.relative_to(ROOT).as_posix())
 def test_the_examples_of_docstrings_give_what_they_say(path, beside_the_sample):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-    results = doctest.testmod(import_module(name), extraglobs={"shapely": shapely}, verbose=False)
+    results = doctest.testmod(import_module(name), verbose=False)
     assert results.attempted and not results.failed
 
 

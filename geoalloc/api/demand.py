@@ -53,6 +53,11 @@ class Demand:
     def __init__(
         self, density: Density, market: Market, plane: Plane, origin: Origin, sources: Sequence[Path] = ()
     ) -> None:
+        if not 1e-60 < density.total < 1e60:
+            raise InputError(
+                f"The demand of {origin.raster} adds up to {density.total:.3g}, which is too extreme to "
+                "compute with. Multiply it by a factor that brings it nearer to 1."
+            )
         self._density, self._market, self._plane, self._origin = density, market, plane, origin
         self._sources = tuple(sources)
         self._anywhere = Siting(density.market)

@@ -213,10 +213,7 @@ def locate(
         if allowed is not None or forbidden is not None:
             lands = np.array([areas_of(land) for land in shapely.intersection(shapes, problem.siting.area)])
         sitings, regions = district_sitings(problem.siting, name, given, lands), Regions.from_shapes(shapes)
-        first = location.centroids(problem, regions)
-        empty = problem.density.lumps(regions, None, 1.0).masses() == 0
-        first[empty] = shapely.get_coordinates(shapely.centroid(shapes[empty]))
-        layout = location.locate(problem, regions, first, sitings=sitings)
+        layout = location.locate(problem, regions, location.centroids(problem, regions), sitings=sitings)
         layout = well_inside(question, layout, lands)
         outcome = Outcome(layout, [problem.figures(layout)], True)
         return answer(question, outcome, Run("locate", "best site", warnings, {"districts": name}), given)

@@ -45,7 +45,7 @@ class Regions:
 
     def shapes(self) -> Shapes:
         rings = (self.ring(i) for i in range(len(self)))
-        polygons = np.array([shapely.Polygon(ring if len(ring) > 2 else None) for ring in rings])
+        polygons = np.array([shapely.Polygon(ring if len(ring) > 2 else None) for ring in rings], object)
         for i in np.flatnonzero(~shapely.is_valid(polygons)):
             polygons[i] = _enclosed(self.ring(i))
         return polygons

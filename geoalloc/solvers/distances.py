@@ -12,7 +12,7 @@ from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.solvers.problem import Layout, Problem
 
-DISC_CORNERS = 360
+DISC_CORNERS = 120
 FEW_LUMPS = 20_000
 
 
@@ -34,10 +34,20 @@ def distances(problem: Problem, layout: Layout) -> Distances:
     percentiles[-1] = farthest.max()
     if len(middle) < FEW_LUMPS:  # the curve is rough, and a check against true discs is cheap
         for k in (50, 90):
-            short = k - 100 * within(problem, layout, percentiles[k]).sum() / layout.demand.sum()
-            percentiles[k] += np.clip(short, -1, 1) * np.median(np.diff(percentiles[k - 3 : k + 4]))
+            percentiles[k] = _true_percentile(problem, layout, percentiles, k)
+            percentiles[:k] = np.minimum(percentiles[:k], percentiles[k])
     blur = (lumps.rows[:, MASS] / (middle + half / 4)).sum() / 4 / totals.sum()
     return Distances(totals, farthest, np.maximum.accumulate(percentiles), float(blur))
+
+
+def _true_percentile(problem: Problem, layout: Layout, rough: Floats, k: int) -> float:
+    km, km_a_percent = rough[k], (rough[k + 5] - rough[k - 5]) / 10
+    for _ in range(6):
+        short = k - 100 * within(problem, layout, km).sum() / layout.demand.sum()
+        km = np.clip(km + short * km_a_percent, rough[k - 8], rough[k + 8])
+        if abs(short) < 0.5:
+            break
+    return float(km)
 
 
 def within(problem: Problem, layout: Layout, km: float) -> Floats:

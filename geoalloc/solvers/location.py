@@ -31,8 +31,9 @@ def measure(problem: Problem, regions: Regions, sites: Floats, tolerance: float 
 def centroids(problem: Problem, regions: Regions) -> Floats:
     """A first guess at each region's site."""
     merged = problem.density.lumps(regions, None, 1e-4).merged()
-    for i in np.flatnonzero((merged[:, MASS] == 0) & (np.diff(regions.starts) > 0)):
-        merged[i, X : Y + 1] = regions.ring(i).mean(axis=0)
+    idle = np.flatnonzero(merged[:, MASS] == 0)
+    middles, which = shapely.get_coordinates(shapely.centroid(regions.take(idle).shapes()), return_index=True)
+    merged[idle[which], X : Y + 1] = middles
     return merged[:, X : Y + 1].copy()
 
 

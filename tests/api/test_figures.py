@@ -58,11 +58,27 @@ def test_one_facility_in_an_even_square(metric, angle, travel, mean, median, far
     assert median is None or plan.info["median_km"] == pytest.approx(median, rel=5e-3)
 
 
-@pytest.mark.xfail(reason="a function's few lumps put this median 3% short", strict=False)
 def test_the_median_in_a_square_on_a_diagonal_grid():
     square = Demand.from_function(lambda x, y: 1, shapely.box(0, 0, 2, 2))
     plan = geoalloc.evaluate(square, [(1, 1)], metric="manhattan", grid_angle=45)
     assert plan.info["median_km"] == pytest.approx(1, rel=5e-3)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "squared", "manhattan"])
+@pytest.mark.parametrize("unit", [1e-55, 1e55])
+def test_the_unit_of_demand_changes_no_distance(metric, unit):
+    plans = [
+        geoalloc.solve(
+            Demand.from_function(lambda x, y, u=u: u * x, shapely.box(0, 0, 3, 2)), n=2, metric=metric
+        )
+        for u in (1, unit)
+    ]
+    assert plans[1].mean_km == pytest.approx(plans[0].mean_km, rel=1e-4)
+
+
+def test_a_unit_too_extreme_is_refused():
+    with pytest.raises(geoalloc.InputError, match="adds up to 4e-200"):
+        Demand.from_function(lambda x, y: 1e-200, shapely.box(0, 0, 2, 2))
 
 
 def test_max_km_reaches_the_farthest_demand_not_the_farthest_land(county):

@@ -16,6 +16,7 @@ from geoalloc.solvers.siting import Ground
 MOVES, CAPACITY, RENT, LOAD, MARGINAL, STEP = range(2, 8)
 LINKS = 16  # neighbours that are remembered, for each facility
 BALANCED, ROUGHLY = 0.02, 0.25  # errors in loads, as shares of the mean load
+STALLED = 2e-3  # of the mean trip: a change of rents that should never be too far
 HOPE = 6.0
 
 
@@ -56,12 +57,14 @@ def balance(
                 table[j, RENT], table[j, STEP] = table[j, RENT] - 0.65 * table[j, STEP], 0.35 * table[j, STEP]
             reach /= 2.5
             continue
-        reach = travel / total if step == 0 else min(1.6 * reach, 8 * travel / total)
+        # Where three borders meet in one point the loads jump, and no rents balance them closely.
+        stalled = step > 0 and reach < STALLED * travel / total and error < 2 * ROUGHLY * total / n
+        reach = min(max(1.6 * reach * total / travel, STALLED) if step else 1.0, 8.0) * travel / total
         damping, floor = error / reach + 1e-9 * total * total / travel, dual
         doubt = _rent_step(table, partners, flows, damping)
         # While the sites still gain much, rough prices will do.
         rough = error < ROUGHLY * total / n and doubt < min(0.3 * saving, 0.01 * travel)
-        balanced = error < BALANCED * total / n and doubt < 2e-4 * travel
+        balanced = (error < BALANCED * total / n or stalled) and doubt < 2e-4 * travel
         if balanced or rough:
             saving, value = max(value - (dual + doubt + concave), 0.0), dual + doubt + concave
             if value - HOPE * (saving + doubt) > bar:

@@ -7,6 +7,7 @@ import numpy as np
 
 from geoalloc import progress, tasks
 from geoalloc.arrays import Floats
+from geoalloc.progress import Deadline
 from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.search.annealing import Arena, Found, anneal, distinct, settled, shared_sites
 from geoalloc.solvers.search.crossing import crossed
@@ -39,14 +40,14 @@ def free_starts(problem: Problem, n: int, settings: Settings, warm: Floats | Non
     with progress.stage("", 0.0, 0.6):
         chains = _anneal(problem, total, FIRST, [] if warm is None else [warm], settings)
     fine = Arena.of(problem, total, JUDGING_FINENESS)
-    elite = _judged(fine, chains)
+    elite = _judged(fine, chains, [], settings.deadline)
     agreement = np.mean(
         [shared_sites(chain[0].sites, elite[0].sites)[problem.fixed :].mean() for chain in chains]
     )
     if agreement < AGREEMENT and settings.effort > 0.5 and not settings.deadline.passed():
         with progress.stage("", 0.6, 1.0):
             chains = _anneal(problem, total, SECOND, [each.sites for each in elite], settings)
-        elite = _judged(fine, chains, elite)
+        elite = _judged(fine, chains, elite, settings.deadline)
     if problem.siting.candidates is not None:
         elite.append(swapped(fine, elite[0].sites, settings.deadline))
         return [each.sites for each in distinct(elite, ELITE, CLOUD_ERROR, twin=0.0)]
@@ -58,14 +59,9 @@ def _anneal(
 ) -> list[list[Found]]:
     """Run independent chains, from `firsts` as far as they go; return the best few plans of each."""
     arena = Arena.of(problem, total, plan.fineness)
-    count = max(2, round(plan.chains * math.sqrt(settings.effort)))
-    moves = (
-        plan.moves_a_facility
-        * max(LEAST_FACILITIES, total - problem.fixed)
-        * settings.effort
-        * plan.chains
-        / count
-    )
+    count = settings.chains(plan.chains)
+    moves = plan.moves_a_facility * max(LEAST_FACILITIES, total - problem.fixed) * settings.effort
+    moves *= plan.chains / count
     legs = math.ceil(moves / MOVES_A_TASK)
     sweeps = max(round(SWEEPS * min(1, math.sqrt(settings.effort))), legs)
     seeds = [[settings.seed, plan.chains, k] for k in range(count)]
@@ -79,23 +75,17 @@ def _anneal(
         for k, (last, bests) in enumerate(tasks.results(anneal, calls, settings.executor)):
             sites[k], chains[k] = last, distinct(chains[k] + bests, ELITE // 2, CLOUD_ERROR)
             progress.advance((leg + (k + 1) / count) / legs)
-        if settings.deadline.passed():
-            break
+            if settings.deadline.passed():
+                return [chain for chain in chains if chain]
     return chains
 
 
-def _judged(fine: Arena, chains: list[list[Found]], known: list[Found] | None = None) -> list[Found]:
+def _judged(fine: Arena, chains: list[list[Found]], known: list[Found], deadline: Deadline) -> list[Found]:
     """Settle the chains' best plans on the finer cloud, and put the join of their best parts first."""
     heads = [chain[0] for chain in chains]
-    chosen = distinct(
-        [
-            *heads,
-            *distinct([each for chain in chains for each in chain[1:]], ELITE - len(heads), CLOUD_ERROR),
-        ],
-        1000,
-        np.inf,
-    )
-    elite = [*tasks.results(settled, [(fine, each.sites, 12) for each in chosen]), *(known or [])]
+    others = distinct([each for chain in chains for each in chain[1:]], ELITE - len(heads), CLOUD_ERROR)
+    chosen = distinct([*heads, *others], 1 if deadline.passed() else 1000, np.inf)
+    elite = [*tasks.results(settled, [(fine, each.sites, 12) for each in chosen]), *known]
     elite.sort(key=lambda each: each.value)
     best = elite[0]
     for other in elite[1:]:

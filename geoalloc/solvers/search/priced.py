@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from geoalloc import progress, tasks
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED, distance
-from geoalloc.solvers.allocation import pooled_capacities
 from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES
+from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced_moves import CLOUD_ERROR, PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.siting import permitted
@@ -20,6 +20,7 @@ FINENESS = 0.6
 MOVES_A_FACILITY = 14
 LEAST_MOVES = 120
 MOVES_A_TASK = 1000
+POOLING = 1.5  # in radii of the cloud's points
 HEATS = (0.02, 0.003)
 
 
@@ -27,12 +28,14 @@ def priced_starts(
     problem: Problem, unpriced: Floats, settings: Settings, warm: Floats | None
 ) -> list[Floats]:
     """The best few sets of sites, from chains that begin at `unpriced`, at `warm`, and where demand is."""
-    priced, fixed = _priced_arena(problem, len(unpriced)), problem.fixed
+    arena, fixed = Arena.of(problem, len(unpriced), FINENESS if len(unpriced) < 30 else 0.8), problem.fixed
+    pools = _pools(problem, arena.cloud)
+    priced = _priced_arena(problem, arena._replace(fixed=len(pools)))
     n, rng = len(unpriced) - fixed, np.random.default_rng(settings.seed)
-    count = max(2, round(2 * math.sqrt(settings.effort)))
+    count = settings.chains(2)
     firsts = [unpriced[fixed:], *([warm[fixed:]] if warm is not None and len(warm) == len(unpriced) else [])]
     firsts += [_where_demand_is(priced.arena, n, rng) for _ in range(count - len(firsts))]
-    tables = [_table(problem, _fitted(problem, new)) for new in firsts]
+    tables = [_table(problem, pools, _fitted(problem, new)) for new in firsts]
 
     moves = max(LEAST_MOVES, MOVES_A_FACILITY * n) * settings.effort * 2 / count
     legs, found = math.ceil(moves / MOVES_A_TASK), list[Found]()
@@ -48,15 +51,13 @@ def priced_starts(
             break
     most = max(1, min(2 if problem.siting.candidates is None else 6, 40 // len(unpriced)))
     return [
-        np.vstack([problem.existing, _fitted(problem, each.sites[priced.arena.fixed :])])
+        np.vstack([problem.existing, _fitted(problem, each.sites[len(pools) :])])
         for each in distinct(found, most, CLOUD_ERROR)
     ]
 
 
-def _priced_arena(problem: Problem, facilities: int) -> PricedArena:
+def _priced_arena(problem: Problem, arena: Arena) -> PricedArena:
     total, costs, siting = problem.density.total, problem.costs, problem.siting
-    arena = Arena.of(problem, facilities, FINENESS if facilities < 30 else 0.8)
-    arena = arena._replace(fixed=len(pooled_capacities(problem, problem.existing)[0]))
     scale = problem.scales * costs.capacity * total ** (costs.scale_exponent - 1) / costs.transport
     sized = None
     if siting.candidates is not None and siting.capacities is not None:
@@ -64,14 +65,27 @@ def _priced_arena(problem: Problem, facilities: int) -> PricedArena:
     return PricedArena(arena, float(scale), costs.scale_exponent, sized)
 
 
-def _table(problem: Problem, new: Floats) -> Floats:
-    """A row for each spot with existing facilities, then one for each new site."""
-    holders, pooled = pooled_capacities(problem, problem.existing)
+def _pools(problem: Problem, cloud: Floats) -> Floats:
+    """Rows of x, y and capacity. Existing facilities too close for the cloud to part count as one."""
+    sites, pool = problem.existing, np.full(problem.fixed, -1)
+    if not len(sites):
+        return np.empty((0, 3))
+    spots = np.column_stack([np.zeros(len(sites)), sites, np.zeros(len(sites))])
+    reach = POOLING**2 * cloud[assign(spots, cloud[:, X : Y + 1].copy(), SQUARED).owner, SOFT]
+    for i in range(len(sites)):
+        if pool[i] < 0:
+            pool[(pool < 0) & (distance(SQUARED, sites - sites[i]) <= reach[i])] = pool.max() + 1
+    middles = sum_of(pool, sites) / np.bincount(pool)[:, None]
+    return np.column_stack([middles, sum_of(pool, problem.existing_capacities)])
+
+
+def _table(problem: Problem, pools: Floats, new: Floats) -> Floats:
+    """A row for each pool of existing facilities, then one for each new site."""
     capacities = problem.capacities(np.vstack([problem.existing, new]))[problem.fixed :]
-    table = np.zeros((len(holders) + len(new), 8))
-    table[:, :2], table[:, LOAD] = np.vstack([problem.existing[holders], new]), 1 / len(table)
-    table[:, CAPACITY] = np.minimum(np.append(pooled, capacities) / problem.density.total, 2)
-    table[len(holders) :, MOVES] = problem.siting.candidates is None
+    table = np.zeros((len(pools) + len(new), 8))
+    table[:, :2], table[:, LOAD] = np.vstack([pools[:, :2], new]), 1 / len(table)
+    table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)
+    table[len(pools) :, MOVES] = problem.siting.candidates is None
     return table
 
 

@@ -1,9 +1,12 @@
 """What the user may say about a search."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from geoalloc.progress import Deadline
+
+MOST_CHAINS = 32
 
 
 @dataclass(frozen=True)
@@ -12,3 +15,7 @@ class Settings:
     effort: float = 1.0
     deadline: Deadline = field(default_factory=Deadline)
     executor: Executor | None = None
+
+    def chains(self, usual: int) -> int:
+        """More effort goes half into more chains, and half into longer ones."""
+        return max(2, min(round(usual * math.sqrt(self.effort)), MOST_CHAINS))

@@ -159,6 +159,17 @@ def test_capacities_send_facilities_where_the_people_are():
     assert sorted(outcome.layout.sites[:, 0] > 50) == [False, False, False, True]
 
 
+@pytest.mark.parametrize("apart", [1e-3, 0.05, 0.5])
+def test_existing_facilities_side_by_side_do_not_blind_the_search(apart):
+    """Three full ones in the west town leave it two facilities short, and the east town one."""
+    density = towns([(20, 50), (80, 50)], [5, 1], width=3)
+    room, existing = density.total / 5.99, np.array([(20, 50), (20 + apart, 50), (20, 50 + apart)])
+    problem = problem_on(density, capacity=room, existing=existing, existing_capacities=np.full(3, room))
+    plans = [search_and_finish(problem, "sla", 3, Settings(seed, effort=0.3)) for seed in range(2)]
+    assert [(plan.layout.sites[3:, 0] > 50).sum() for plan in plans] == [1, 1]
+    assert cost_of(plans[0]) == pytest.approx(cost_of(plans[1]), rel=0.01)
+
+
 def test_many_facilities_under_capacities_come_close_to_a_lattice():
     """More than resettle together. On even demand, squares of equal load are near the best."""
     density = FunctionDensity(lambda x, y: 1, shapely.box(0, 0, 9, 9))
