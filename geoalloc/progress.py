@@ -13,7 +13,7 @@ from geoalloc.errors import OptionError
 
 Listener = Callable[[str, float], None]
 
-COMPILING = "Compiling for this machine; only the first run does this"
+COMPILING = "Compiling for this machine; this is done once"
 
 
 @dataclass

@@ -27,7 +27,7 @@ CELLS_ACROSS_MARKET = 16
 
 
 class Pixels(NamedTuple):
-    """Pixels with demand. One may appear twice."""
+    """Pixels with demand, row by row. One may appear in two batches."""
 
     rows: Ints
     columns: Ints
@@ -66,8 +66,25 @@ def build_tree(batches: Sequence[Pixels], grid: Grid, market: shapely.Geometry) 
     shore_index[shore] = np.arange(len(shore))
     scratch = 12 * max(tree.land_spans[:, 1].max(), 0) + 64
     shares = _land_shares(tree, shore, np.empty((scratch, 2)))
-    for batch in batches:
-        _spread(tree, *batch, layout, index, shore_index, shares)
+
+    def spread(top: int, bottom: int) -> None:
+        for batch in batches:
+            some = slice(*np.searchsorted(batch.rows, [top, bottom]))
+            _spread(
+                tree,
+                batch.rows[some],
+                batch.columns[some],
+                batch.demand[some],
+                layout,
+                index,
+                shore_index,
+                shares,
+            )
+
+    # An undivided pixel sets one node and no other, so threads may take different rows.
+    height = max(int(batch.rows[-1]) for batch in batches) + 1
+    top = min(int(batch.rows[0]) for batch in batches)
+    in_slices(lambda a, b: spread(top + a, top + b), height - top, least=200 if split == 1 else height + 1)
     in_slices(lambda a, b: _weigh_tiles(tree, a, b, np.empty((scratch, 2))), len(frames), least=20_000)
     for start, starts in levels:
         merge_runs(tree.lumps, starts, tree.lumps[start:])
@@ -116,11 +133,13 @@ def _fit_frames(corners: Floats, frames: Floats) -> None:
 def _empty_tree(frames: Floats, keys: Ints) -> tuple[Tree, list[tuple[int, Ints]]]:
     """Stack the levels; also return each level's first node and the bounds of its children."""
     tiles = len(frames)
-    placed = np.isfinite(frames.sum(axis=1))  # not so beyond the edge of the raster's map
+    placed = np.isfinite(frames[:, 0] + frames[:, 1])  # not so beyond the edge of the raster's map
     frames[~placed] = 0.0, 0.0, 1.0, 0.0, 0.0, 1.0
-    middle = frames[:, :2] + (frames[:, 2:4] + frames[:, 4:]) * (SIDE / 2)
-    half = (np.abs(frames[:, 2:4]) + np.abs(frames[:, 4:])) * (SIDE / 2)
-    boxes, children = [np.hstack([middle - half, middle + half])], [np.zeros((tiles, 2), np.int64)]
+    boxes, children = [np.empty((tiles, 4))], [np.zeros((tiles, 2), np.int64)]
+    for axis in range(2):
+        origin, u, v = frames[:, axis::2].T
+        middle, half = origin + (u + v) * (SIDE / 2), (np.abs(u) + np.abs(v)) * (SIDE / 2)
+        boxes[0][:, axis], boxes[0][:, axis + 2] = middle - half, middle + half
     boxes[0][~placed] = np.nan
     levels, below = list[tuple[int, Ints]](), 0
     while len(keys) > 1 or not levels:

@@ -8,7 +8,7 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import ZERO, kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.squares import add_square, corners_at, store_lump
-from geoalloc.density.tree import SIDE, SLIVER, STACK, WHOLE, Tree, cut
+from geoalloc.density.tree import SIDE, SLIVER, STACK, WHOLE, Tree, cell_area, cut
 from geoalloc.geometry.clipping import clip_to_box, copy_ring, signed_area, with_room
 
 # A rule is an array: its kind, a focus, and a limit.
@@ -74,7 +74,10 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
                 x, y, radius = boxes[node, 0] + dx, boxes[node, 1] + dy, math.sqrt(dx * dx + dy * dy)
                 if end + 1 > len(out):
                     out = with_room(out, end + 1)
-                if count == WHOLE and not _must_open(rule, lumps, node, x, y, radius):
+                # A cut tile's centroid may lie beyond the ring, and then says nothing of its reach.
+                in_one = count == WHOLE or rule[KIND] != OUTERMOST
+                in_one = in_one and not _must_open(rule, lumps, node, x, y, radius)
+                if in_one and count == WHOLE:
                     for column in range(6):
                         out[end, column] = lumps[node, column]
                     end += 1
@@ -82,7 +85,7 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
                     # Each halving may lengthen the ring a little; the last rows are `add_square`'s.
                     work = with_room(work, 128 * max(count, 4) + 12 * tree.land_spans[node, 1] + 512)
                     copy_ring(parts, start, count, work, ZERO)
-                    out, end = _open_tile(tree, node, work, count, rule, squares, sums, out, end)
+                    out, end = _open_tile(tree, node, work, count, in_one, rule, squares, sums, out, end)
                 else:
                     for child in range(children[node, 0], children[node, 1]):
                         if lumps[child, MASS] > 0:
@@ -94,15 +97,17 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
 
 @kernel
 def _open_tile(
-    tree: Tree, tile: int, work: Floats, count: int, rule: Floats, squares: Floats, sums: Floats,
-    out: Floats, end: int,
+    tree: Tree, tile: int, work: Floats, count: int, in_one: bool, rule: Floats, squares: Floats,
+    sums: Floats, out: Floats, end: int,
 ) -> tuple[Floats, int]:  # fmt: skip
-    """Append the lumps of a tile inside the ring at the head of `work`: its cells, or parts of them."""
+    """Append what the ring at the head of `work` holds of a tile: in one lump, or by cells and parts."""
     frames, values, land = tree.frames, tree.values, tree.land
     land_start, land_count = tree.land_spans[tile, 0], tree.land_spans[tile, 1]
     ax, ay, bx, by = frames[tile, 2], frames[tile, 3], frames[tile, 4], frames[tile, 5]
     half_diagonal = math.sqrt(ax * ax + ay * ay + bx * bx + by * by + 2 * abs(ax * bx + ay * by)) / 2
     depth = _push_quarters(squares, ZERO, 0.0, 0.0, float(SIDE), ZERO, count)
+    for column in range(6):
+        sums[column] = 0.0
     while depth:
         depth -= 1
         u, v, size = squares[depth, 0], squares[depth, 1], squares[depth, 2]
@@ -124,11 +129,11 @@ def _open_tile(
             if share > 1 - SLIVER:
                 count = WHOLE
         if size <= 1:
-            for column in range(6):
+            for column in range(0 if in_one else 6):
                 sums[column] = 0.0
             cell = corners_at(values, tile, u, v)
             add_square(sums, cell, u, v, size, land, land_start, land_count, work, start, count)
-            if sums[MASS] <= SLIVER * peak * size:
+            if in_one or sums[MASS] <= SLIVER * peak * size:
                 continue
             if end + 1 > len(out):
                 out = with_room(out, end + 1)
@@ -139,6 +144,9 @@ def _open_tile(
                 end += 1
                 continue
         depth = _push_quarters(squares, depth, u, v, size, start, count)
+    if in_one and sums[MASS] * abs(cell_area(frames, tile)) > SLIVER * tree.lumps[tile, MASS]:
+        store_lump(sums, frames, tile, out, end)
+        end += 1
     return out, end
 
 

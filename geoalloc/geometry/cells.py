@@ -22,13 +22,14 @@ def cells(sites: Floats, frame: Floats, metric: int, prices: Floats | None = Non
         return curved_cells(sites, prices, frame)
     # In scattered order each cell soon shrinks, and then far sites are dismissed at a glance.
     order = np.argsort(np.arange(len(sites)) * 0.6180339887 % 1)
-    corners, starts = _straight_cells(sites, prices, order, box_ring(frame), metric == MANHATTAN)
+    # With None, numba drops the Manhattan branch, and the usual run is spared compiling it.
+    corners, starts = _straight_cells(sites, prices, order, box_ring(frame), metric == MANHATTAN or None)
     return Regions(np.ascontiguousarray(corners[:, :2]), starts, corners[:, 2].astype(np.int64))
 
 
 @kernel
 def _straight_cells(
-    sites: Floats, prices: Floats, order: Ints, frame: Floats, manhattan: bool
+    sites: Floats, prices: Floats, order: Ints, frame: Floats, manhattan: bool | None
 ) -> tuple[Floats, Ints]:
     """Cut the frame by each rival. Rows are x, y and the region beyond; work is relative to the site."""
     n = len(sites)
@@ -46,10 +47,10 @@ def _straight_cells(
                 if limit < 0 or (limit == 0 and j < i):
                     count = 0
                 continue
-            if limit > 0 and limit * limit > apart * reach * (2.0 if manhattan else 1.0):
+            if limit > 0 and limit * limit > apart * reach * (1.0 if manhattan is None else 2.0):
                 continue
             ring, spare = with_room(ring, 16 * count), with_room(spare, 16 * count)
-            if manhattan:
+            if manhattan is not None:
                 count = _cut_manhattan(ring, count, spare, dx, dy, float(j))
             else:
                 count = _cut(ring, count, spare, dx, dy, limit, float(j))

@@ -1,5 +1,7 @@
 """Read a raster's covered pixels block by block, holding them coarser only when memory demands it."""
 
+import ctypes
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ from geoalloc.inputs.bands import FileBand, UnpackedBand
 from geoalloc.inputs.coverage import Runs
 from geoalloc.inputs.rasters import Raster
 
-BLOCK_PIXELS = 2_000_000
+BLOCK_PIXELS = 1_100_000
 MAX_TILES = 1_000_000  # about 400 MB in the tree
 BLOCKS_AHEAD = 16  # fixed, so that the sums do not depend on the number of workers
 
@@ -75,7 +77,15 @@ def read_pixels(raster: Raster, runs: Runs, areas: PixelAreas | None, executor: 
             level += 1
             blocks = list(tasks.results(_coarsened, [(block, level) for block in blocks]))
         progress.advance(len(blocks) / len(parts))
+    if level:
+        _return_freed_memory()
     return Reading([block.pixels for block in blocks if block.tiles], level, left_out, oddities)
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what the reading threads free, which after merging is hundreds of MB."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _split_by_block(runs: Runs, raster: Raster) -> Iterator[Runs]:

@@ -47,7 +47,7 @@ def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
         if best[0] < plain[0]:
             while best[1] < LONGEST_STRIDE and (longer := after(2 * best[1]))[0] < best[0]:
                 best = longer
-        else:
+        elif stride > 1 or merit(problem, layout) - plain[0] > problem.negligible_gain * plain[0]:
             best = after(stride / 3)
         stride = max(best[1] * 0.7, 1.0)
         return best[2] if best[0] < plain[0] else plain[2]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats
+from geoalloc.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, XX, XY, YY, Lumps, X, Y
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance, slope
 from geoalloc.geometry.regions import Regions
@@ -13,6 +13,7 @@ from geoalloc.geometry.shapes import areas_of
 from geoalloc.solvers.problem import Layout, Problem
 
 DISC_CORNERS = 120
+CURVE_STEPS = 16_384
 FEW_LUMPS = 20_000
 
 
@@ -84,8 +85,14 @@ def _spans(lumps: Lumps, sites: Floats, metric: int) -> tuple[Floats, Floats]:
 
 def percentiles_of(mass: Floats, middle: Floats, half: Floats) -> Floats:
     """The distances within which 0 to 100% of the mass lies, each mass spread over middle ± half."""
-    marks = np.concatenate([middle - half, middle + half])
-    order = np.argsort(marks)
-    rate = np.cumsum(np.concatenate([mass / half, -mass / half])[order])
-    below = np.maximum.accumulate(np.append(0, np.cumsum(rate[:-1] * np.diff(marks[order]))))
-    return np.interp(np.linspace(0, below[-1], 101), below, marks[order])
+    marks, rates = (
+        np.concatenate([middle - half, middle + half]),
+        np.concatenate([mass / half, -mass / half]) / 2,
+    )
+    nearest, span = marks.min(), np.ptp(marks)
+    # The mass within a distance is a sum of ramps, one from each mark. Steps are finest close by.
+    steps = np.linspace(0, 1, CURVE_STEPS + 1) ** 2 * span
+    step = np.ceil(np.sqrt((marks - nearest) / span) * CURVE_STEPS).astype(np.int64)
+    slope, offset = (np.cumsum(sum_of(step, each, len(steps))) for each in (rates, rates * (marks - nearest)))
+    below = np.maximum.accumulate(slope * steps - offset)
+    return nearest + np.interp(np.linspace(0, below[-1], 101), below, steps)
