@@ -29,14 +29,14 @@ def p_median(pixels, n):
     groups = MiniBatchKMeans(400, random_state=0).fit(pixels.km, sample_weight=pixels.people)
     points, people = groups.cluster_centers_, np.bincount(groups.labels_, pixels.people, 400)
     model = PMedian.from_cost_matrix(cdist(points, points), people, p_facilities=n)
-    model.solve(pulp.PULP_CBC_CMD(msg=False), results=False)
+    model.solve(pulp.PULP_CBC_CMD(msg=False, gapRel=0.005), results=False)
     return points[[opened.value() > 0.5 for opened in model.fac_vars]]
 
 
 PEERS = {
     "scikit-learn weighted k-means, 10 starts": k_means,
     "kmedoids FasterPAM, 10,000 sampled points": faster_pam,
-    "spopt p-median with CBC, 400 aggregated points": p_median,
+    "spopt p-median with CBC to a gap of 0.5%, 400 aggregated points": p_median,
 }
 
 

@@ -123,8 +123,8 @@ def _with_idle_employed(problem: Problem, now: Iterate) -> Iterate | None:
 
 def _conjugate(here: Slopes, steering: Floats, scaled: Floats, direction: Floats) -> Floats:
     """Polak-Ribière's direction, from the last step's three; it restarts when it would not descend."""
-    beta = (here.scaled * (here.steering - steering)).sum() / max((scaled * steering).sum(), 1e-300)
-    bent = -here.scaled + np.clip(beta, 0, 2) * direction
+    change, before = (here.scaled * (here.steering - steering)).sum(), (scaled * steering).sum()
+    bent = -here.scaled + (np.clip(change, 0, 2 * before) / before if before > 0 else 0) * direction
     return bent if (bent * here.gradient).sum() < -0.1 * (here.scaled * here.gradient).sum() else -here.scaled
 
 
