@@ -56,7 +56,7 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
     def cost(n: int) -> float:
         if n not in tried:
             warm = tried[min(tried, key=lambda other: abs(other - n))].sites if tried else None
-            sites = search(problem, n, settings, warm, rough=True) if n else problem.existing
+            sites = search(problem, n, settings, warm)[0] if n else problem.existing
             layout = with_best_regions(problem, sites)
             travel, total = problem.figures(
                 with_best_regions(problem, sites, layout) if problem.scales else layout

@@ -16,6 +16,7 @@ from geoalloc.solvers.allocation import allocate_and_locate
 from geoalloc.solvers.location import centroids, locate
 from geoalloc.solvers.problem import Layout, Outcome, Problem
 from geoalloc.solvers.search.driver import search
+from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.settings import Settings
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
@@ -67,11 +68,13 @@ def check_applies(name: str, problem: Problem, n: int | None) -> None:
     raise OptionError(f"The method {name} {reason}. These apply here: {fitting}.")
 
 
-def finish(problem: Problem, method: str, start: Floats | Regions, deadline: Deadline) -> Outcome:
-    """Run `method` from regions, or from the best regions of sites."""
+def finish(problem: Problem, method: str, start: Floats | Regions | Layout, deadline: Deadline) -> Outcome:
+    """Run `method` from regions, or from the best regions of sites. A layout gives sites and prices."""
     with progress.stage(f"Refining by {method}", 0.0, 1.0):
         if isinstance(start, Regions):
             layout = locate(problem, start, centroids(problem, start))
+        elif isinstance(start, Layout):
+            layout = allocate_and_locate(problem, start.sites, start)
         else:
             layout = allocate_and_locate(problem, np.ascontiguousarray(start))
         outcome = METHODS[method].load()(problem, layout, deadline)
@@ -83,6 +86,7 @@ def search_and_finish(
 ) -> Outcome:
     """The best plan found for `n` new facilities; the search begins at `warm`, if given."""
     with progress.stage("Searching", 0.0, SEARCH_SHARE):
-        sites = search(problem, n, replace(settings, deadline=settings.deadline.part(SEARCH_SHARE)), warm)
+        deadline = settings.deadline.part(SEARCH_SHARE)
+        start = best_of(problem, search(problem, n, replace(settings, deadline=deadline), warm), deadline)
     with progress.stage("", SEARCH_SHARE, 1.0):
-        return finish(problem, method, sites, settings.deadline)
+        return finish(problem, method, start, settings.deadline)

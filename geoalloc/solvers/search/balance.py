@@ -8,6 +8,7 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED
+from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
 from geoalloc.solvers.siting import Ground
@@ -17,6 +18,7 @@ MOVES, CAPACITY, RENT, LOAD, MARGINAL, STEP = range(2, 8)
 LINKS = 16  # neighbours that are remembered, for each facility
 BALANCED, ROUGHLY = 0.02, 0.25  # errors in loads, as shares of the mean load
 STALLED = 2e-3  # of the mean trip: a change of rents that should never be too far
+PATIENCE = 4  # changes of rents that gain nothing: they may swing between two states for ever
 HOPE = 6.0
 
 
@@ -36,11 +38,15 @@ def balance(
         work[0, k], work[1, k] = cloud[k, X] - cloud[0, X], cloud[k, Y] - cloud[0, Y]
         work[2, k] = cloud[k, SOFT]
     sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
-    value, saving, reach, floor = np.inf, np.inf, 0.0, -np.inf
+    offers = np.empty((5, n), np.float32)
+    value, saving, reach, floor, peak, idle = np.inf, np.inf, 0.0, -np.inf, -np.inf, 0
     for step in range(steps):
         for j in range(n if floor == -np.inf else 0):
             table[j, MARGINAL] = scale * exponent * max(table[j, LOAD], 1e-9) ** (exponent - 1)
-        _two_cheapest(work, table, cloud[0, X], cloud[0, Y], metric)
+        for j in range(n):
+            offers[0, j], offers[1, j] = table[j, 0] - cloud[0, X], table[j, 1] - cloud[0, Y]
+            offers[2, j] = table[j, RENT] + table[j, MARGINAL]
+        two_cheapest(work, offers, metric)
         for k in range(count):
             owner[k], runner_up[k] = int(work[5, k]), int(work[6, k])
         dual, total, travel = _share_out(
@@ -52,13 +58,15 @@ def balance(
             dual -= table[j, RENT] * table[j, CAPACITY]
             concave += scale * load**exponent - table[j, MARGINAL] * load
             error = max(error, abs(excess) if table[j, RENT] > 0 else excess)
+        peak, idle = (dual, 0) if floor == -np.inf or dual > peak + 2e-5 * travel else (peak, idle + 1)
         if dual < floor - 1e-5 * travel:  # the last change of rents went too far
             for j in range(n):
                 table[j, RENT], table[j, STEP] = table[j, RENT] - 0.65 * table[j, STEP], 0.35 * table[j, STEP]
             reach /= 2.5
             continue
         # Where three borders meet in one point the loads jump, and no rents balance them closely.
-        stalled = step > 0 and reach < STALLED * travel / total and error < 2 * ROUGHLY * total / n
+        stuck = idle >= PATIENCE or (step > 0 and reach < STALLED * travel / total)
+        stalled = stuck and error < 2 * ROUGHLY * total / n
         reach = min(max(1.6 * reach * total / travel, STALLED) if step else 1.0, 8.0) * travel / total
         damping, floor = error / reach + 1e-9 * total * total / travel, dual
         doubt = _rent_step(table, partners, flows, damping)
@@ -96,26 +104,6 @@ def _step_sites(
                 drawn = flows[j, slot, 1] * (table[j, 0] - x) + flows[j, slot, 2] * (table[j, 1] - y)
                 table[j, LOAD] += drawn
                 table[partners[j, slot], LOAD] -= drawn
-
-
-@vector_kernel
-def _two_cheapest(work: Floats, table: Floats, x: float, y: float, metric: int) -> None:
-    """Rows of `work`: x, y and softness; then the least and second least trip + price, and whose they are."""
-    px, py, soft = work[0], work[1], work[2]
-    first, second, best, next_best = work[3], work[4], work[5], work[6]
-    for k in range(len(px)):
-        first[k] = second[k] = np.inf
-        best[k] = next_best[k] = 0
-    for j in range(len(table)):
-        sx, sy, name = np.float32(table[j, 0] - x), np.float32(table[j, 1] - y), np.float32(j)
-        price = np.float32(table[j, RENT] + table[j, MARGINAL])
-        for k in range(len(px)):
-            square = (px[k] - sx) * (px[k] - sx) + (py[k] - sy) * (py[k] - sy) + soft[k]
-            cost = (square if metric == SQUARED else math.sqrt(square)) + price
-            one, two, whose_one, whose_two = first[k], second[k], best[k], next_best[k]
-            first[k], best[k] = cost if cost < one else one, name if cost < one else whose_one
-            two, whose_two = cost if cost < two else two, name if cost < two else whose_two
-            second[k], next_best[k] = one if cost < one else two, whose_one if cost < one else whose_two
 
 
 @vector_kernel

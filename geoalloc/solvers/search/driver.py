@@ -8,17 +8,14 @@ from geoalloc.geometry.cells import cells
 from geoalloc.solvers.allocation import overload
 from geoalloc.solvers.location import measure
 from geoalloc.solvers.problem import Problem
-from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import Settings
 
 
-def search(
-    problem: Problem, n: int, settings: Settings, warm: Floats | None = None, *, rough: bool = False
-) -> Floats:
-    """Good sites for `n` new facilities, after the existing; `warm` may have another number.
+def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:
+    """Sets of sites for `n` new facilities, after the existing, with the best on the cloud first.
 
-    A `rough` search stops at the cloud, without a look at the true density.
+    `warm` may have another number.
     """
     share = 0.3 if problem.priced else 0.9
     with progress.stage("", 0.0, share):
@@ -32,7 +29,7 @@ def search(
             )
     elif problem.limited:
         starts = starts[:1]
-    return starts[0] if rough else best_of(problem, starts, settings.deadline)
+    return starts
 
 
 def _overloads(problem: Problem, sites: Floats) -> bool:

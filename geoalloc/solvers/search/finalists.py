@@ -42,8 +42,8 @@ class _Finalist:
             self.gain, self.run = self.gain if self.run else 0.0, 0
 
 
-def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Floats:
-    """Race the starts, the most promising first, and return the winner's sites."""
+def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Layout | Floats:
+    """Race the starts, the most promising first. Return the winner's layout, or with no time its sites."""
     field = [_Finalist(problem, sites) for sites in starts]
     for _ in range(MAX_STEPS):
         least = min(each.value for each in field)
@@ -54,4 +54,5 @@ def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Float
                 each.step()
         if not running or deadline.passed():
             break
-    return min(field, key=lambda each: each.value).sites
+    winner = min(field, key=lambda each: each.value)
+    return winner.layout or winner.sites

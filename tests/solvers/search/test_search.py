@@ -15,6 +15,7 @@ from geoalloc.solvers.count import cheapest_plan, plans_for
 from geoalloc.solvers.methods import finish, search_and_finish
 from geoalloc.solvers.search import balance
 from geoalloc.solvers.search.annealing import Arena, resized, settled
+from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import SOFT, assign, length
@@ -151,6 +152,32 @@ def test_prices_on_the_cloud_agree_with_those_on_the_density(metric):
     layout = with_best_regions(problem, sites)
     assert value == pytest.approx(layout.travel.sum() / density.total, rel=3e-3)
     assert table[:, balance.RENT] == pytest.approx(layout.prices, abs=0.08 * layout.prices.max())
+
+
+@pytest.mark.parametrize("metric", [EUCLIDEAN, SQUARED])
+@pytest.mark.parametrize("n", [2, 30, 200])
+def test_the_two_cheapest_are_those_of_brute_force(metric, n):
+    rng, cloud = np.random.default_rng(n), Arena.of(problem_on(island(0)[0], metric), n, 1).cloud
+    work, offers = np.empty((7, len(cloud)), np.float32), np.empty((5, n), np.float32)
+    work[:3], offers[:2], offers[2] = cloud[:, X:].T, rng.uniform(0, 24, (2, n)), rng.exponential(1, n)
+    two_cheapest(work, offers, metric)
+    squares = ((work[:2, :, None] - offers[:2, None]) ** 2).sum(axis=0) + work[2, :, None]
+    costs = (squares if metric == SQUARED else np.sqrt(squares)) + offers[2]
+    np.testing.assert_allclose(work[3:5].T, np.sort(costs)[:, :2], rtol=1e-5)
+    np.testing.assert_allclose(np.take_along_axis(costs, work[5:].T.astype(int), 1), work[3:5].T, rtol=1e-5)
+
+
+def test_rents_of_many_facilities_come_to_rest():
+    """On a coarse cloud they can swing between two states, neither quite in balance."""
+    cloud, _, metric, ground = Arena.of(problem_on(island(0)[0]), 100, 0.5)
+    owner, trips = np.empty(len(cloud), np.int64), np.empty(len(cloud))
+    for seed in range(20):
+        table = np.zeros((100, 8))
+        drawn = np.random.default_rng(seed).choice(len(cloud), 100, replace=False, p=cloud[:, MASS])
+        table[:, :2], table[:, balance.MOVES], table[:, balance.CAPACITY] = cloud[drawn, X : Y + 1], 1, 0.011
+        value = balance.balance(cloud, table, metric, ground, 0.0, 1.0, 300, np.inf, owner, trips)
+        assert value == pytest.approx(cloud[:, MASS] @ trips, rel=0.02)
+        assert table[:, balance.LOAD].max() < 0.011 * 1.3
 
 
 def test_capacities_send_facilities_where_the_people_are():
