@@ -1,6 +1,7 @@
 """The plane on which a question is solved, and the way onto it for the user's layers."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import shapely
@@ -8,8 +9,10 @@ import shapely
 from geoalloc.api.demand import Demand
 from geoalloc.arrays import Floats, Shapes
 from geoalloc.geometry.metrics import turn
+from geoalloc.inputs.files import is_path
+from geoalloc.inputs.nearness import check_near, mostly_near
 from geoalloc.inputs.polygons import read_areas
-from geoalloc.inputs.sites import Sites, check_near, read_sites
+from geoalloc.inputs.sites import Sites, read_sites
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,23 @@ class Board:
         market = self.demand._market
         sites = read_sites(
             source, role=role, crs=self.sites_crs, default_crs=market.crs, planar=market.crs is None,
-            capacity_column=capacity_column,
+            capacity_column=capacity_column, fits=partial(mostly_near, market),
         )  # fmt: skip
         check_near(sites, market)
         return sites, turn(self.demand._plane.points(sites.xy, sites.crs), -self.angle)
 
     def areas(self, source: Any, role: str) -> tuple[str, shapely.Geometry]:
+        """The name and the union of a layer of polygons, or of a list of layers."""
         crs = self.demand._market.crs
-        layer = read_areas(source, role=role, default_crs=crs, planar=crs is None)
-        return layer.name, shapely.union_all(self.onto(layer.shapes, layer.crs))
+        several = isinstance(source, list | tuple) and any(
+            is_path(each) or hasattr(each, "crs") for each in source
+        )
+        found = [
+            read_areas(each, role=role, default_crs=crs, planar=crs is None)
+            for each in (source if several else [source])
+        ]
+        shapes = [shape for layer in found for shape in self.onto(layer.shapes, layer.crs)]
+        return " and ".join(dict.fromkeys(layer.name for layer in found)), shapely.union_all(shapes)
 
     def onto(self, shapes: Shapes, crs: Any) -> Shapes:
         return self.turned(self.demand._plane.areas(shapes, crs), -self.angle)

@@ -10,6 +10,7 @@ from geoalloc.api.board import Board
 from geoalloc.arrays import Floats, Ints
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
+from geoalloc.inputs import layers
 from geoalloc.inputs.sites import Sites
 from geoalloc.solvers.problem import Problem
 
@@ -25,6 +26,8 @@ def building_land(
         if source is None:
             continue
         options[role], shape = board.areas(source, f"{role} areas")
+        areas = f"the {role} areas"
+        areas += "" if options[role] == areas else f" ({options[role]})"
         land = areas_of(cut(land, shape))
         # The same outline through two CRSs differs by centimetres, and a sliver is no place to build.
         parts = shapely.get_parts(land)
@@ -33,24 +36,21 @@ def building_land(
         )
         if land.is_empty:
             cause = "lie outside the market" if role == "allowed" else "cover all the land that was open"
-            raise InputError(f"There is nowhere to build: the {role} areas ({options[role]}) {cause}.")
+            raise InputError(f"There is nowhere to build: {areas} {cause}.")
         if role == "forbidden" and not shape.intersects(market):
-            warn(f"The forbidden areas ({options[role]}) lie outside the market, so they change nothing.")
+            warn(f"{layers.sentence_start(areas)} lie outside the market, so they change nothing.")
     return land
 
 
 def usable_candidates(listed: Sites, points: Floats, limits: Floats, problem: Problem) -> Ints:
-    checks.whole_number(
-        f"The number of candidates in {listed.name}", len(points), least=1, most=checks.MAX_CANDIDATES
-    )
+    which = "candidates" if listed.name == "the candidates" else f"candidates in {listed.name}"
+    checks.whole_number(f"The number of {which}", len(points), least=1, most=checks.MAX_CANDIDATES)
     usable = shapely.dwithin(problem.siting.area, shapely.points(points), 1e-7 * problem.size)
     if not usable.any():
-        raise InputError(
-            f"None of the candidates in {listed.name} lies in the market, on land that is open to building."
-        )
+        raise InputError(f"None of the {which} lies in the market, on land that is open to building.")
     if not usable.all():
         warn(
-            f"{(~usable).sum():,} of the {len(points):,} candidates in {listed.name} lie outside the market, "
+            f"{(~usable).sum():,} of the {len(points):,} {which} lie outside the market, "
             "or on land that is not open to building, and are not used."
         )
     # Of candidates at one spot, only the largest can matter.

@@ -9,13 +9,15 @@ import shapely
 
 from geoalloc import checks
 from geoalloc.api.demand import Demand
-from geoalloc.arrays import Shapes
+from geoalloc.arrays import Ints, Shapes
 from geoalloc.crs.reproject import reproject
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.faces import faces_within, joined
+from geoalloc.geometry.regions import Regions
 from geoalloc.inputs import site_columns
 from geoalloc.inputs.polygons import read_areas
 from geoalloc.inputs.tables import Table
+from geoalloc.outputs.numbers import amount
 from geoalloc.solvers.siting import Siting
 
 # Gaps and overlaps below this share of the market are taken for careless digitising.
@@ -40,19 +42,18 @@ def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) 
     if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
         districts = shapely.make_valid(reproject(districts, layer.crs, market.crs), method="structure")
     faces, points = faces_within(market.shape, shapely.boundary(districts))
-    shares, index = shapely.area(faces) / market.shape.area, shapely.STRtree(districts)
-    face, district = index.query(points, "intersects")
+    shares = shapely.area(faces) / market.shape.area
+    # This way round GEOS prepares the districts, which may have long coasts.
+    district, face = shapely.STRtree(points).query(districts, "intersects")
     owners = np.bincount(face, minlength=len(faces))
     if not owners.any():
         raise InputError(f"The polygons of {layer.name} lie outside the market, {market.name}.")
     if (overlap := shares[owners > 1].sum()) > SLIVER_SHARE:
-        worst = np.sort(district[face == np.argmax(shares * (owners > 1))])[:2] + 1
+        worst = layer.frame.index[np.sort(district[face == np.argmax(shares * (owners > 1))])[:2]] + 1
         raise InputError(
             f"The polygons of {layer.name} overlap on {overlap:.1%} of the market, most of all features "
             f"{worst[0]} and {worst[1]}. Each place must belong to one of them."
         )
-    labels = index.nearest(points)
-    np.minimum.at(labels, face, district)
     thin = shapely.area(faces) < THIN * shapely.length(faces) ** 2
     left_out = (owners == 0) & ~(thin & (shares < SLIVER_SHARE)) & (shares > 1e-9)
     if must_cover and (gap := shares[left_out].sum()) > SLIVER_SHARE:
@@ -60,11 +61,15 @@ def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) 
             f"The polygons of {layer.name} must tile the market, but leave {gap:.1%} of it uncovered."
         )
     if not must_cover and left_out.any():
+        gaps = Regions.from_shapes(demand._plane.areas(faces[left_out], market.crs))
+        unserved = demand._density.lumps(gaps, None, demand._density.tolerance).masses().sum()
         warn(
             f"The polygons of {layer.name} leave {shares[left_out].sum():.2%} of the market's area "
-            "uncovered; the demand there is not served."
+            f"uncovered. Its demand of {amount(unserved)}, out of {amount(demand.total)}, is not served."
         )
-    kept = ~left_out | must_cover
+    kept, labels = ~left_out | must_cover, np.full(len(faces), len(districts))
+    np.minimum.at(labels, face, district)
+    labels[kept & (owners == 0)] = _nearest(districts, points[kept & (owners == 0)])
     shapes = joined(faces[kept], labels[kept], len(districts))
     inside = ~shapely.is_empty(shapes)
     if not inside.all():
@@ -77,6 +82,18 @@ def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) 
     )
     attributes = layer.frame.drop(columns=layer.frame.geometry.name)[inside]
     return layer.name, GivenRegions(shapes[inside], attributes, site_columns.names(Table("", attributes)))
+
+
+def _nearest(districts: Shapes, points: Shapes) -> Ints:
+    """By their single edges: the distance to a whole coast takes long to find."""
+    if not len(points):
+        return np.empty(0, np.int64)
+    parts, district = shapely.get_parts(districts, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    first = np.flatnonzero(ring[:-1] == ring[1:])
+    edges = shapely.linestrings(np.stack([corners[first], corners[first + 1]], axis=1))
+    return district[part[ring[first[shapely.STRtree(edges).nearest(points)]]]]
 
 
 def district_sitings(whole: Siting, name: str, given: GivenRegions, shapes: Shapes) -> list[Siting]:

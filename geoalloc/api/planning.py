@@ -71,7 +71,7 @@ def solve(
         The new facilities to begin with. No global search is then made.
     existing : layer or table of points, optional
         Facilities that stay where they are, in the market or outside it.
-    allowed, forbidden : layer of polygons, optional
+    allowed, forbidden : layer of polygons, or list of layers, optional
         Where new facilities may, and may not, stand. Demand there still counts.
     candidates : layer or table of points, optional
         The only sites open to new facilities.
@@ -81,7 +81,7 @@ def solve(
     within : float, optional
         Also report the demand within this many km of its facility.
     sites_crs : optional
-        The CRS of tables of sites that are not in longitude and latitude.
+        The CRS of sites that have none, or one that puts them far from the market.
     seed : int
         The same inputs and seed give the same plan, unless `time_limit` cuts in.
     effort : float

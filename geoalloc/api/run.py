@@ -43,11 +43,16 @@ def search_settings(
     return Settings(seed, effort, Deadline.after(time_limit), tasks.as_executor(executor)), options
 
 
-def warn_if_unfinished(question: Question, outcome: Outcome, method: str) -> None:
+def warn_if_unfinished(question: Question, outcome: Outcome, method: str, which: str = "") -> None:
+    """`which` tells the plan from the others of a sweep."""
     if (excess := overload(question.problem, outcome.layout)) >= OVERLOAD_ALLOWED:
-        warn(f"The loads could not be balanced: a facility serves {excess:.2%} more than its capacity.")
+        warn(
+            f"The loads could not be balanced{which}: a facility serves {excess:.2%} more than its capacity."
+        )
     elif outcome.timed_out:
-        warn(f"The time limit stopped {method} before it converged. The plan is the best found by then.")
+        warn(
+            f"The time limit stopped {method} before it converged{which}. The plan is the best found by then."
+        )
     elif not outcome.converged:
         way_out = "Try another start or seed." if method == "hybrid" else "Try another start, or hybrid."
-        warn(f"{method} did not converge; the plan is the best that it reached. {way_out}")
+        warn(f"{method} did not converge{which}; the plan is the best that it reached. {way_out}")

@@ -154,7 +154,7 @@ def sweep(
             for each, outcome in zip(numbers, outcomes, strict=True):
                 with recorded_warnings() as warnings:
                     warnings += common
-                    warn_if_unfinished(question, outcome, method)
+                    warn_if_unfinished(question, outcome, method, f" for n = {each}")
                     plans[each] = answer(question, outcome, Run("solve", method, warnings, options, True))
                 advance(len(plans) / len(numbers))
     return Sweep(plans)

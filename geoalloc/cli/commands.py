@@ -40,7 +40,7 @@ def _ask(job: Job, question: str, raster: str, market: str, *given: Any) -> Any:
 @options.reading
 @options.trips
 @options.costs
-@click.option("--start", metavar="FILE", help="Points or polygons to begin with, in place of the search.")
+@options.once("--start", "FILE", "Points or polygons to begin with, in place of the search.")
 @options.searching
 def solve(raster: str, market: str, **given: Any) -> None:
     """Place facilities, and draw their regions.

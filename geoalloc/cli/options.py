@@ -38,6 +38,25 @@ def _number_or_text(context: click.Context, parameter: click.Parameter, text: st
         return text
 
 
+def once(name: str, metavar: str, help: str) -> Callable[[F], F]:
+    """An option that one might expect to add up when repeated, and of which click would keep the last."""
+
+    def only(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> str | None:
+        if len(given) > 1:
+            merged = "conditions with AND or OR" if metavar == "SQL" else "files first"
+            raise click.UsageError(f"{name} can be given only once. Join the {merged}.", context)
+        return given[0] if given else None
+
+    return click.option(name, multiple=True, callback=only, metavar=metavar, help=help)
+
+
+def areas(name: str, help: str) -> Callable[[F], F]:
+    return click.option(
+        name, multiple=True, callback=lambda _, __, given: given or None, metavar="FILE",
+        help=f"{help} May be repeated.",
+    )  # fmt: skip
+
+
 class Numbers(click.ParamType):
     """``5:30``, ``10:100:10`` or ``5,10,20``; ranges include their end."""
 
@@ -69,7 +88,7 @@ reading = together(
     click.option("--raster-crs", metavar="CRS", help="The raster's true CRS, such as EPSG:32736."),
     click.option("--market-crs", metavar="CRS", help="The true CRS of the second file."),
     click.option("--layer", metavar="NAME", help="The layer of the second file."),
-    click.option("--where", metavar="SQL", help="Use only its features that match."),
+    once("--where", "SQL", "Use only its features that match."),
 )
 costs = together(
     number("--fixed-cost", 0.0, "The cost of a new facility."),
@@ -81,12 +100,12 @@ trips = together(
     metric,
     number("--grid-angle", 0.0, "Turns Manhattan streets anticlockwise from east.", "DEGREES"),
     number("--within", None, "Also report the demand within this distance.", "KM"),
-    click.option("--sites-crs", metavar="CRS", help="The CRS of tables that are not in degrees."),
+    click.option("--sites-crs", metavar="CRS", help="The CRS of sites that have none, or a wrong one."),
 )
 where_to_build = together(
-    click.option("--allowed", metavar="FILE", help="Polygons in which new facilities must stand."),
-    click.option("--forbidden", metavar="FILE", help="Polygons in which they may not."),
-    click.option("--candidates", metavar="FILE", help="The only points at which they may."),
+    areas("--allowed", "Polygons in which new facilities must stand."),
+    areas("--forbidden", "Polygons in which they may not."),
+    once("--candidates", "FILE", "The only points at which they may."),
 )
 capacity = click.option(
     "--capacity",
@@ -95,7 +114,7 @@ capacity = click.option(
     help="The most that a facility serves, unless its row has a capacity. Or a column's name, or none.",
 )
 searching = together(
-    click.option("--existing", metavar="FILE", help="Facilities that stay where they are."),
+    once("--existing", "FILE", "Facilities that stay where they are."),
     where_to_build,
     capacity,
     choice("--method", METHODS, "What refines the start."),

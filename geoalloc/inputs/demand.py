@@ -22,6 +22,7 @@ from geoalloc.inputs.rasters import Raster
 
 SENTINELS = {255, 999, 9999, 32767, 65535, 99999, 999999, 2**31 - 1, 2**31, 2**32 - 1, 2**32}
 NO_PEOPLE_ABOVE = 1e19
+TOO_MANY_FOR_CHANCE = 5  # pixels of the very highest value
 UNCOVERED_WORTH_A_WARNING = 1e-4
 
 
@@ -91,14 +92,17 @@ def _area_km2(shape: shapely.Geometry, placement: Placement, plane: Plane) -> fl
 
 
 def _report_oddities(odd: Oddities, raster: Raster) -> None:
-    stands_apart = odd.highest in SENTINELS and odd.next_highest < odd.highest / 2 and not raster.nodata_given
+    suspect = odd.highest in SENTINELS and not raster.values_vouched_for
+    stands_apart = suspect and odd.next_highest < odd.highest / 2
+    found = f"{raster.name} has {odd.times_highest:,} pixels of {odd.highest:.10g} in the market"
+    way_out = f"If so, set {option('nodata')} to {odd.highest:.17g}; if the value is real, set it to nan."
     # The small sentinels are also plausible counts, so one pixel of them proves nothing.
     if odd.highest > NO_PEOPLE_ABOVE or (stands_apart and (odd.times_highest > 1 or odd.highest > 9999)):
         raise InputError(
-            f"{raster.name} has {odd.times_highest:,} pixels of {odd.highest:.10g} in the market, which "
-            "looks like a mark for missing data that the file does not declare. If so, set "
-            f"{option('nodata')} to {odd.highest:.17g}; if the value is real, set it to nan."
+            f"{found}, which looks like a mark for missing data that the file does not declare. {way_out}"
         )
+    if suspect and odd.times_highest >= TOO_MANY_FOR_CHANCE:
+        warn(f"{found}, and none higher. They count as demand, but may mark missing data. {way_out}")
     if odd.negative:
         warn(
             f"{raster.name} has {odd.negative:,} negative pixels in the market (down to {odd.lowest:.10g}), "

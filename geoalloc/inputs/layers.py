@@ -1,7 +1,6 @@
 """Take a layer in any of its forms, and settle which features are meant and what CRS they are in."""
 
 import os
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,7 +13,7 @@ from pyproj import CRS
 from geoalloc import checks
 from geoalloc.arrays import Ints, Shapes
 from geoalloc.errors import InputError, OptionError, option
-from geoalloc.inputs import files, labels, vector_files
+from geoalloc.inputs import files, filters, labels, vector_files
 from geoalloc.inputs.vector_files import FileLayer
 
 Kind = Literal["point", "line", "polygon"]
@@ -24,7 +23,7 @@ DECLARED_KINDS: dict[str, Kind] = {"Point": "point", "LineString": "line", "Poly
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Features in two dimensions, numbered from 0. The frame has no CRS only if it is planar."""
+    """Features, indexed by their place from 0 in what was read. Once checked, only planar ones lack a CRS."""
 
     name: str
     frame: gpd.GeoDataFrame
@@ -55,22 +54,8 @@ def read_layer(
     `role` is the layer's part in the plan, for messages. `crs` overrides the layer's own and comes from
     the option named `crs_option`, if there is one. `default_crs` is assumed for bare geometry.
     """
-    if where is not None and not isinstance(where, str):
-        raise OptionError(f"where must be an SQL condition as text, not {where!r}.")
-    where = where if where and where.strip() else None
-    if isinstance(source, Layer):
-        name, frame = source.name, source.frame
-    elif files.is_path(source):
-        name, frame = _read_file(os.fsdecode(source), role, kind, layer, where)
-    else:
-        if layer is not None:
-            raise OptionError(f"layer chooses among the layers of a file, but the {role} is not a file.")
-        name, frame = f"the {role}", _as_frame(source, role, default_crs)
-        frame = frame if where is None else _filtered(frame, name, where)
-    found = Layer(name, frame)
-    shapes = found.shapes
-    if where is not None and not len(shapes):
-        raise InputError(f"No feature of {name} matches {where!r}. Check the spelling in {option('where')}.")
+    found = open_layer(source, role=role, kind=kind, layer=layer, where=where, default_crs=default_crs)
+    name, frame, shapes = found.name, found.frame, found.shapes
     if (vertices := int(shapely.get_num_coordinates(shapes).sum())) > checks.MAX_VERTICES:
         raise InputError(
             f"There are {vertices:,} vertices in {name}, and the limit is {checks.MAX_VERTICES:,}. "
@@ -88,7 +73,35 @@ def read_layer(
         shapes = shapely.force_2d(shapes)
     settled = None if planar else _settled_crs(found, shapes, kind, crs, crs_option)
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name)).rename(columns={"geometry": "geometry_1"})
-    return Layer(name, gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=settled))
+    return Layer(name, gpd.GeoDataFrame(table, geometry=shapes, crs=settled))
+
+
+def open_layer(
+    source: Any, *, role: str, kind: Kind, layer: str | None = None, where: str | None = None,
+    default_crs: Any = None,
+) -> Layer:  # fmt: skip
+    """The chosen features as they are, with their shapes and CRS unchecked."""
+    if where is not None and not isinstance(where, str):
+        raise OptionError(f"where must be an SQL condition as text, not {where!r}.")
+    where = where if where and where.strip() else None
+    if isinstance(source, Layer):
+        return source
+    if files.is_path(source):
+        name, frame = _read_file(os.fsdecode(source), role, kind, layer, where)
+    else:
+        if layer is not None:
+            raise OptionError(f"layer chooses among the layers of a file, but the {role} is not a file.")
+        name, frame = f"the {role}", with_index_as_columns(_as_frame(source, role, default_crs))
+        frame = frame if where is None else frame.iloc[filters.matching(frame, name, where)]
+    if where is not None and not len(frame):
+        raise InputError(f"No feature of {name} matches {where!r}. Check the spelling in {option('where')}.")
+    return Layer(name, frame.reset_index(drop=True))
+
+
+def with_index_as_columns(frame: Any) -> Any:
+    """A named index, as `set_index` and `dissolve` leave, is an attribute like any other."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
 
 
 def single_parts(shapes: Shapes) -> tuple[Shapes, Ints]:
@@ -184,7 +197,8 @@ def _read_file(
         layers = fitting
     condition = f"({subset}) AND ({where})" if subset and where else subset or where
     if condition and not condition.isascii():  # GDAL would compare text before its code page is mended
-        return name, _filtered(vector_files.read_features(layers[0]), name, condition)
+        frame = vector_files.read_features(layers[0])
+        return name, frame.iloc[filters.matching(frame, name, condition)]
     return name, vector_files.read_features(layers[0], condition)
 
 
@@ -204,22 +218,6 @@ def _as_frame(source: Any, role: str, default_crs: Any) -> gpd.GeoDataFrame:
             f"not {type(source).__name__}."
         )
     return gpd.GeoDataFrame(geometry=shapes, crs=default_crs)
-
-
-def _filtered(frame: gpd.GeoDataFrame, name: str, where: str) -> gpd.GeoDataFrame:
-    """Apply an SQL condition as a GeoPackage would, so that it means the same for a file and a frame."""
-    import sqlite3
-
-    table = pd.DataFrame(frame.select_dtypes(exclude="geometry")).assign(_position=range(len(frame)))
-    for column in table.columns[table.dtypes == "object"]:
-        table[column] = table[column].map(lambda v: str(v) if isinstance(v, list | dict | np.ndarray) else v)
-    with closing(sqlite3.connect(":memory:")) as database:
-        try:
-            table.to_sql("features", database, index=False)
-            rows = database.execute(f"SELECT _position FROM features WHERE {where}").fetchall()
-        except (sqlite3.Error, sqlite3.Warning, pd.errors.DatabaseError) as error:
-            raise vector_files.bad_filter(name, where, frame) from error
-    return frame.iloc[[row[0] for row in rows]]
 
 
 def _check_kind(name: str, role: str, kind: Kind, shapes: Shapes) -> None:

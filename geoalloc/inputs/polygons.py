@@ -118,6 +118,12 @@ def read_line(
             f"The line in {found.name} runs back over itself for {twice:.0%} of its length, so demand there "
             "has two nearest points. Cut off the way back."
         )
+    if shapely.Point(line.coords[0]).distance(shapely.Point(line.coords[-1])) <= JOIN_SHARE * line.length:
+        x, y = line.coords[0]
+        warn(
+            f"{sentence_start(found.name)} is a ring. It is cut where it begins, at ({x:.8g}, {y:.8g}), and "
+            "no trip crosses the cut. Let it begin where there is least demand."
+        )
     frame = found.frame.iloc[:1][["geometry"]].set_geometry([line], crs=found.crs)
     return Layer(found.name, frame)
 
@@ -159,8 +165,8 @@ def _repaired(layer: Layer) -> Layer:
     changed = invalid[~np.isclose(shapely.area(mended), shapely.area(parts[invalid]), rtol=1e-9, atol=0)]
     if len(changed):
         warn(
-            f"Repaired invalid polygons in {layer.name} ({_features(owner[changed])}; the first fault is "
-            f"{shapely.is_valid_reason(parts[changed[0]])}). Check that the result is what you mean."
+            f"Repaired invalid polygons in {layer.name} ({_features(layer, owner[changed])}; the first "
+            f"fault is {shapely.is_valid_reason(parts[changed[0]])}). Check that the result is what you mean."
         )
     parts[invalid] = mended
     parts, index = single_parts(parts)
@@ -174,12 +180,12 @@ def _repaired(layer: Layer) -> Layer:
         areas[i] = union(shapely.get_parts(areas[i]))
     # GDAL hands over a geometry that it cannot read as a null one, so these are reported too.
     if len(lost := np.setdiff1d(np.arange(len(shapes)), kept)):
-        warn(f"Left out {_features(lost)} of {layer.name}, for having no area.")
-    return Layer(layer.name, layer.frame.iloc[kept].reset_index(drop=True).set_geometry(areas, crs=layer.crs))
+        warn(f"Left out {_features(layer, lost)} of {layer.name}, for having no area.")
+    return Layer(layer.name, layer.frame.iloc[kept].set_geometry(areas, crs=layer.crs))
 
 
-def _features(positions: Ints) -> str:
-    numbers = np.unique(positions) + 1
+def _features(layer: Layer, positions: Ints) -> str:
+    numbers = layer.frame.index[np.unique(positions)] + 1
     return f"feature{'s' * (len(numbers) > 1)} {files.listed(numbers, 8)}"
 
 

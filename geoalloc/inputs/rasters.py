@@ -47,7 +47,7 @@ class Raster:
     scale: float
     offset: float
     nodata: tuple[float, ...]
-    nodata_given: bool  # by the user
+    values_vouched_for: bool  # by a nodata of nan: the user says that no other value is a mark
     says_density: bool
     band: bands.Band = field(repr=False)
 
@@ -246,7 +246,7 @@ def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, place
         scale=float(header.scale),
         offset=float(header.offset),
         nodata=_as_stored((*header.nodata, *nodata), header.dtype, typed=nodata),
-        nodata_given=bool(nodata),
+        values_vouched_for=any(map(math.isnan, nodata)),
         says_density=bool(DENSITY_WORDS.search(f"{name} {header.words}")),
         band=bands.ArrayBand(None),
     )

@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geoalloc.arrays import Bools, Floats, Shapes
-from geoalloc.errors import InputError
+from geoalloc.errors import InputError, option
 from geoalloc.inputs import files, layers, numerals, tables
 from geoalloc.inputs.tables import Table
 
@@ -71,6 +71,20 @@ def numbers(table: Table, column: str, mark: str | None, hemispheres: str = "") 
     return np.array(values, dtype=np.float64)
 
 
+def capacity_column(table: Table, wanted: str) -> Any:
+    """The one column that is meant by `wanted`, or None."""
+    for spell in (str, lambda name: str(name).casefold(), tables.key):
+        found = [column for column in table.cells.columns if spell(column) == spell(wanted)]
+        if len(found) > 1:
+            raise InputError(
+                f"There are {len(found)} columns of capacity in {table.name}: {files.listed(found)}. "
+                f"Name one with {option('capacity')}, or set that to none."
+            )
+        if found:
+            return found[0]
+    return None
+
+
 def capacities(table: Table, column: str, coordinate_mark: str | None) -> Floats:
     cells = table.cells[column]
     # Coordinates are often pasted with points into a sheet that otherwise has decimal commas.
@@ -93,11 +107,21 @@ def capacities(table: Table, column: str, coordinate_mark: str | None) -> Floats
 
 
 def typed(cells: pd.Series) -> pd.Series:
-    """Text as numbers where that loses nothing; codes such as 007 stay text."""
+    """Text as numbers where that loses nothing; codes such as 007, or 3.1 beside 3.10, stay text."""
     filled = cells.dropna()
-    if len(filled) and all(re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", cell) for cell in filled):
-        return pd.to_numeric(cells)
-    return cells
+    if not len(filled) or not all(re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", cell) for cell in filled):
+        return cells
+    values = pd.to_numeric(cells)
+    if values.nunique() < filled.nunique():
+        return cells
+    return values.astype("Int64") if values.hasnans and "." not in "".join(filled) else values
+
+
+def comparable(cells: pd.Series) -> pd.Series:
+    """Numbers if every cell is one, so that a filter finds 10 above 9."""
+    mark = numerals.decimal_mark(cells)
+    values = [numerals.number(cell, mark) for cell in cells]
+    return cells if None in values else pd.Series(values, cells.index, float)
 
 
 def names(table: Table) -> list[str | None]:

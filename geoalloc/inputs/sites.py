@@ -1,28 +1,26 @@
-"""Read sites from a point layer, a table or a list, and check that they lie near the market."""
+"""Read sites from a point layer, a table or a list."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS, Geod
+from pyproj import CRS
 
-from geoalloc.arrays import Bools, Floats
-from geoalloc.crs.reproject import mean_longitude, point_mover, unwrap
-from geoalloc.errors import InputError, warn
-from geoalloc.inputs import files, labels, layers, numerals, site_columns, tables, vector_files
-from geoalloc.inputs.polygons import Market
+from geoalloc.arrays import Floats, Ints
+from geoalloc.crs.plane import DEGREES
+from geoalloc.crs.reproject import point_mover
+from geoalloc.errors import InputError, option, warn
+from geoalloc.inputs import files, filters, labels, layers, numerals, site_columns, tables, vector_files
 from geoalloc.inputs.site_columns import CRS_OPTION
 from geoalloc.inputs.tables import Table
 
-DEGREES = CRS(4326)
-# A site is far if it lies beyond the market's reach by both this length and this many reaches.
-FAR_KM = 300.0
-FAR_REACHES = 2.0
+# Whether a CRS would put points near the market.
+Fits = Callable[[Floats, CRS], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +28,7 @@ class Sites:
     name: str
     crs: CRS | None  # None for a function's plane, in km
     xy: Floats
+    rows: Ints  # the number of each, as the user sees it
     names: list[str | None]
     capacity: Floats  # NaN where not given
     attributes: pd.DataFrame
@@ -43,25 +42,23 @@ def read_sites(
     default_crs: Any = None,
     planar: bool = False,
     capacity_column: str | None = "capacity",
+    fits: Fits = lambda xy, crs: False,
 ) -> Sites:
-    """Read one site a row. `crs` overrides; `default_crs` is assumed for bare coordinates and geometry.
+    """Read one site a row. `default_crs` is assumed for bare coordinates and geometry.
 
+    `crs` is for sites that have none of their own, or one that does not fit.
     A column named capacity is an attribute like any other, unless it is the `capacity_column`.
     """
     given = None if crs is None or planar else layers.parse_crs(crs, CRS_OPTION)
     if (table := _as_table(source, role)) is not None:
-        return _table_sites(table, role, given, planar, capacity_column)
+        return _table_sites(table, role, given, planar, capacity_column, fits)
     if not files.is_path(source) and not isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         source = _bare_points(source, role)
-    layer = layers.read_layer(
-        source,
-        role=role,
-        kind="point",
-        crs=given,
-        crs_option=CRS_OPTION,
-        default_crs=default_crs,
-        planar=planar,
-    )
+    layer = layers.open_layer(source, role=role, kind="point", default_crs=given or default_crs)
+    if given is not None:
+        own = labels.usable_crs(layer.crs)
+        given = _likelier_crs(layer.name, shapely.get_coordinates(layer.shapes), own, given, fits)
+    layer = layers.read_layer(layer, role=role, kind="point", crs=given, crs_option=CRS_OPTION, planar=planar)
     cells = pd.DataFrame(layer.frame.drop(columns="geometry")).set_axis(layer.frame.index + 1)
     table = Table(layer.name, cells)
     return _sites(table, site_columns.points_xy(layer.shapes, table), layer.crs, None, capacity_column)
@@ -99,70 +96,38 @@ def holds_polygons(source: Any) -> bool:
     return "polygon" in layers.kinds_of(shapes)
 
 
-def check_near(sites: Sites, market: Market) -> None:
-    """Refuse sites whose coordinates are swapped or in another CRS, and warn of a few that stray."""
-    if sites.crs is None or market.crs is None:
-        return
-    corners = shapely.get_coordinates(market.shape)
-    outline = point_mover(market.crs, DEGREES)(corners[:: len(corners) // 5000 + 1])
-    outline = unwrap(outline, mean_longitude(outline[:, 0]))
-    low, high = outline.min(axis=0), outline.max(axis=0)
-    centre = (low + high) / 2
-    reach = _km_from(centre, outline).max()
-    limit = reach + max(FAR_KM, FAR_REACHES * reach)
-
-    def in_frame(lonlat: Floats) -> Bools:
-        lonlat = unwrap(np.where(np.isfinite(lonlat), lonlat, np.nan), centre[0])
-        return ((lonlat >= low) & (lonlat <= high)).all(axis=1)
-
-    lonlat, swapped = (point_mover(sites.crs, DEGREES)(xy) for xy in (sites.xy, sites.xy[:, ::-1].copy()))
-    km = _km_from(centre, lonlat)
-    # Around a market the size of a continent nothing is far, but a swap still shows.
-    far = (km > limit) | ((km > reach + FAR_KM) & in_frame(swapped))
-    if not far.any():
-        if sites.crs.is_geographic and not in_frame(lonlat).any() and in_frame(swapped).mean() > 0.5:
-            warn(
-                f"No site of {sites.name} lies in {market.name}, but most would with longitude and latitude "
-                "swapped. Check their order."
-            )
-        return
-    which = site_columns.counted(
-        np.flatnonzero(far) + 1, [sites.names[i] for i in np.flatnonzero(far)], "site"
-    )
-    problem = f"In {sites.name}, {which} {'lie' if far.sum() > 1 else 'lies'} far from {market.name}"
-    if (_km_from(centre, swapped[far]) < np.minimum(km[far], reach + FAR_KM)).all():
-        raise InputError(
-            f"{problem}, but would fit with the coordinates swapped. "
-            "x must be the longitude or easting, and y the latitude or northing."
-        )
-    if far.all() or not np.isfinite(km).all():
-        bounds = (*sites.xy[far].min(axis=0), *sites.xy[far].max(axis=0))
-        fits = not sites.crs.is_geographic and (_km_from(centre, sites.xy) <= limit).all()
-        raise InputError(
-            f"{problem}: the coordinates span {labels.extent(bounds)}, taken as {sites.crs.name}"
-            f"{', and would fit as longitude and latitude (EPSG:4326)' if fits else ''}. "
-            f"Check them. If that CRS is wrong: {layers.crs_way_out(CRS_OPTION)}"
-        )
-    warn(f"{problem}, up to {km.max():,.0f} km from its centre. Check the coordinates.")
-
-
-def _km_from(centre: Floats, lonlat: Floats) -> Floats:
-    """Distances on the ellipsoid; infinite for what is no place on it."""
-    origin = np.broadcast_to(centre, lonlat.shape)
-    metres = Geod(ellps="WGS84").inv(*origin.T.tolist(), *lonlat.T.tolist())[2]
-    return np.where(np.isfinite(metres), metres, np.inf) / 1000
-
-
 def _as_table(source: Any, role: str) -> Table | None:
     if isinstance(source, pd.DataFrame) and getattr(source, "active_geometry_name", None) is None:
         name = f"the {role}"
-        cells = pd.DataFrame(source).set_axis(range(1, len(source) + 1)).dropna(how="all")
+        cells = layers.with_index_as_columns(pd.DataFrame(source))
+        cells = cells.set_axis(range(1, len(source) + 1)).dropna(how="all")
         return Table(name, tables.with_unique_columns(cells, name))
     if files.is_path(source):
-        path, sheet, _ = vector_files.split_source(os.fsdecode(source))
+        path, sheet, subset = vector_files.split_source(os.fsdecode(source))
         if files.suffix(path) in files.TABLE_SUFFIXES:
-            return tables.read_table(files.existing_path(path, role), sheet)
+            table = tables.read_table(files.existing_path(path, role), sheet)
+            return table if subset is None else _subset(table, subset)
     return None
+
+
+def _subset(table: Table, condition: str) -> Table:
+    values = pd.DataFrame({name: site_columns.comparable(cells) for name, cells in table.cells.items()})
+    if not (rows := filters.matching(values, table.name, condition)):
+        raise InputError(f"No row of {table.name} matches {condition!r}. Check the spelling.")
+    return replace(table, cells=table.cells.iloc[rows])
+
+
+def _likelier_crs(name: str, xy: Floats, own: CRS | None, given: CRS, fits: Fits) -> CRS:
+    """One option serves all the sites of a question, so it must not relabel those that are right."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if own is None or not len(xy) or not fits(xy, own):
+        return given
+    if fits(xy, given) and not np.allclose(point_mover(own, given)(xy), xy, rtol=1e-7):
+        warn(
+            f"The CRS of {name}, {own.name}, fits the market, so {option(CRS_OPTION)} was not applied "
+            f"there. If it is wrong all the same: {layers.crs_way_out(None)}"
+        )
+    return own
 
 
 def _bare_points(source: Any, role: str) -> Any:
@@ -186,7 +151,7 @@ def _bare_points(source: Any, role: str) -> Any:
 
 
 def _table_sites(
-    table: Table, role: str, crs: CRS | None, planar: bool, capacity_column: str | None
+    table: Table, role: str, crs: CRS | None, planar: bool, capacity_column: str | None, fits: Fits
 ) -> Sites:
     cells = table.cells
     columns = tables.coordinate_columns(
@@ -197,7 +162,7 @@ def _table_sites(
     mark = None
     if len(columns) == 1:
         shapes, own_crs = site_columns.geometries(table, columns[0])
-        xy, crs = site_columns.points_xy(shapes, table), crs or own_crs
+        xy = site_columns.points_xy(shapes, table)
     else:
         written = cells[list(columns)].to_numpy(dtype=object).ravel()
         mark = numerals.decimal_mark(written)
@@ -206,6 +171,9 @@ def _table_sites(
         xy = np.column_stack(
             [site_columns.numbers(table, column, None if in_degrees else mark, side) for column, side in axes]
         )
+        # A table does not name its datum, so a geographic `crs` is news even for longitude and latitude.
+        own_crs = DEGREES if in_degrees and crs and crs.is_projected else None
+    crs = own_crs if crs is None else _likelier_crs(table.name, xy, own_crs, crs, fits)
     rest = Table(table.name, cells.drop(columns=list(columns)), table.delimiter)
     sites = _sites(rest, xy, None if planar else crs or DEGREES, mark, capacity_column)
     if sites.crs is not None:
@@ -238,9 +206,8 @@ def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None, capacity
         )
         table = Table(table.name, table.cells[placed], table.delimiter)
     columns = table.cells.columns
-    name, capacity = tables.find_column(columns, ["name"]), capacity_column
-    if capacity_column is not None and capacity_column not in columns:
-        capacity = tables.find_column(columns, [tables.key(capacity_column)])
+    name = tables.find_column(columns, ["name"])
+    capacity = None if capacity_column is None else site_columns.capacity_column(table, capacity_column)
     taken = (name, capacity if tables.key(capacity) == "capacity" else None)
     others = table.cells.drop(columns=[column for column in taken if column is not None])
     others = others.reset_index(drop=True)
@@ -250,6 +217,7 @@ def _sites(table: Table, xy: Floats, crs: CRS | None, mark: str | None, capacity
         name=table.name,
         crs=crs,
         xy=np.ascontiguousarray(xy[placed]),
+        rows=table.cells.index.to_numpy(),
         names=site_columns.names(table),
         capacity=np.full(len(others), np.nan)
         if capacity is None

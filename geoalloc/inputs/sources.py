@@ -29,6 +29,8 @@ def _names(source: object) -> list[str]:
     if isinstance(source, str | os.PathLike):
         path = vector_files.split_source(os.fsdecode(source))[0]
         return [files.plan_layer(path, layer) for layer in ("facilities", "regions")]
+    if isinstance(source, list | tuple):
+        return [name for each in source if files.is_path(each) for name in _names(each)]
     if hasattr(type(source), "files"):  # rasterio
         return list(getattr(source, "files", []))
     if hasattr(type(source), "encoding"):  # xarray

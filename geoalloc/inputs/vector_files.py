@@ -16,8 +16,9 @@ import pyogrio.raw
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geoalloc.errors import InputError, OptionError, option, warn
-from geoalloc.inputs import downloads, files
+from geoalloc import whole_numbers
+from geoalloc.errors import InputError, warn
+from geoalloc.inputs import downloads, files, filters
 
 SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
 RING_NUMBERS = re.compile(rb'"coordinates"\s*:\s*\[\s*\[\s*\[[][\d\s,.eE+-]*')
@@ -80,19 +81,23 @@ def list_layers(path: str) -> list[FileLayer]:
 
 def read_features(layer: FileLayer, where: str | None = None) -> gpd.GeoDataFrame:
     """The features of `layer` in two dimensions, with curves as short lines and open rings closed."""
+    encoding = None
     try:
         try:
-            meta, shapes, columns = _read(layer, where, None)
+            meta, shapes, columns = _read(layer, where, encoding)
         except UnicodeDecodeError:
-            meta, shapes, columns = _read(layer, where, "ISO-8859-1")
-            meta["encoding"] = "ISO-8859-1"
+            meta, shapes, columns = _read(layer, where, encoding := "ISO-8859-1")
+            meta["encoding"] = encoding
     except (DataSourceError, DataLayerError, ValueError) as error:
         if where is None:
             raise _unreadable(layer.file, layer.source, error) from error
-        raise bad_filter(layer.file, where, read_features(layer)) from error
+        raise filters.bad_filter(layer.file, where, read_features(layer).columns.drop("geometry")) from error
     if where is None and layer.written:
         _check_all_were_read(layer, shapes)
     table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
+    whole_numbers.restore(
+        table, meta, lambda filled: _read(layer, f"({where}) AND {filled}" if where else filled, encoding)
+    )
     if meta["encoding"].upper() != "UTF-8":
         table = table.rename(columns=_recoded)
         for column in table.select_dtypes(exclude=["number", "bool", "datetime"]):
@@ -116,14 +121,6 @@ def _check_all_were_read(layer: FileLayer, shapes: Any) -> None:
         raise InputError(f"None {found} can be read. {advice}")
     if len(shapes) < layer.written:  # a row without geometry is reported later, by its number
         warn(f"Only {len(shapes)} {found} were read. {advice}")
-
-
-def bad_filter(name: str, where: str, frame: gpd.GeoDataFrame) -> OptionError:
-    columns = [column for column in frame if column != frame.geometry.name]
-    return OptionError(
-        f"The filter {where!r} cannot be applied to {name}. {option('where')} takes an SQL condition, such "
-        f"as \"name IN ('North', 'East')\", on its columns: {files.listed(columns, 30) or 'it has none'}."
-    )
 
 
 def _read(layer: FileLayer, where: str | None, encoding: str | None) -> tuple[Any, Any, Any]:

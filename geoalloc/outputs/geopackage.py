@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 import pyogrio
+import pyogrio.raw
 
+from geoalloc import whole_numbers
 from geoalloc.errors import InputError
 from geoalloc.outputs.fields import info_row, read_info, storable
 from geoalloc.outputs.gdal import GEOMETRY_TYPES, workshop, write_table
@@ -46,10 +48,15 @@ def read(path: Path) -> PlanRecord:
                 f"{path} is not a plan: it has no plan_info table. Choose a file that geoalloc wrote."
             )
         info = read_info(pyogrio.read_dataframe(file, layer="plan_info").iloc[0].to_dict(), path)
-        regions, facilities, history = (
-            pyogrio.read_dataframe(file, layer=name) for name in (*LAYER_NAMES.values(), "plan_history")
-        )
+        regions, facilities = (_read_layer(file, name) for name in LAYER_NAMES.values())
+        history = pyogrio.read_dataframe(file, layer="plan_history")
     return PlanRecord(regions, facilities, history, info)
+
+
+def _read_layer(file: Path, name: str) -> pd.DataFrame:
+    frame, meta = pyogrio.read_dataframe(file, layer=name), pyogrio.read_info(file, layer=name)
+    whole_numbers.restore(frame, meta, lambda where: pyogrio.raw.read(file, layer=name, where=where))
+    return frame
 
 
 def _styles(record: PlanRecord) -> pd.DataFrame:

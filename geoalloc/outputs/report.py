@@ -76,8 +76,9 @@ def report(record: PlanRecord, picture: Picture | None) -> str:
 
 def _lead(info: PlanInfo) -> str:
     market = f"The market, {name}," if (name := wording.market_name(info)) else "The market"
+    holds = "The districts hold" if info.task == "locate" else f"{market} holds"
     lead = (
-        f"{market} holds a demand of {amount(info.demand)}. "
+        f"{holds} a demand of {amount(info.demand)}. "
         f"On average it lies {km(info.mean_km)} from the facility that serves it"
     )
     if info.before_mean_km is None:

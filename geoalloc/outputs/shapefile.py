@@ -16,6 +16,7 @@ from geoalloc.outputs.fields import attributes, cut_to_bytes, storable
 from geoalloc.outputs.gdal import GEOMETRY_TYPES, workshop, write_table
 from geoalloc.outputs.styles import facility_style, region_style
 from geoalloc.record import PlanRecord
+from geoalloc.whole_numbers import EXACT_IN_A_FLOAT
 
 NAME_BYTES = 10
 TEXT_BYTES = 254
@@ -118,6 +119,9 @@ def _fit_values(frame: GeoDataFrame, path: Path) -> GeoDataFrame:
     for name, column in attributes(frame).items():
         if column.dtype.kind == "b":  # Older GDAL reads a shapefile's booleans as the letters T and F.
             frame[name] = column.astype("Int32")
+        elif column.dtype.kind == "i" and (column.astype("Float64").abs() >= EXACT_IN_A_FLOAT).any():
+            # As numbers, long codes would lose their last digits.
+            frame[name] = column.astype(object).map(str, na_action="ignore").where(column.notna(), None)
         elif column.dtype.kind == "f":
             frame[name] = column = column.where(column.abs() < float("inf"))
             if (column.abs() >= LARGEST_NUMBER).any():

@@ -1,9 +1,12 @@
+from contextlib import nullcontext
+
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 from affine import Affine
 
+import geoalloc
 from geoalloc import Costs, InputError, OptionError
 from geoalloc.api.corridor import corridor
 from tests.api.worlds import UTM, assert_tiles, kilometres, metres, write_raster
@@ -39,7 +42,8 @@ def raster(county, tmp_path_factory):
 @pytest.mark.parametrize(("name", "metric"), [*((name, "euclidean") for name in LINES), ("bends", "squared")])
 def test_regions_hold_the_demand_that_they_report(county, raster, name, metric):
     line = shapely.LineString(LINES[name])
-    plan = along(raster, road(LINES[name]), metric=metric)
+    with pytest.warns(geoalloc.GeoallocWarning, match="is a ring") if name == "ring" else nullcontext():
+        plan = along(raster, road(LINES[name]), metric=metric)
     y, x = (np.indices(county.values.shape).reshape(2, -1) + 0.5) / 10
     points, people = shapely.points(x, 15 - y), county.values.ravel()
     zonal = [

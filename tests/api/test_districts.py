@@ -1,5 +1,8 @@
+import re
+
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from scipy.optimize import minimize
@@ -83,3 +86,35 @@ def test_sites_keep_to_open_land_and_to_their_own_candidates(demand):
         geoalloc.locate(demand, named, candidates=listed[:3])
     with pytest.raises(InputError, match=r"District 2 \(East\) .* no land open"):
         geoalloc.locate(demand, named, allowed=closed)
+
+
+def test_demand_outside_the_districts_is_accounted_for(county, demand, tmp_path):
+    with pytest.warns(GeoallocWarning, match="is not served") as said:
+        plan = geoalloc.locate(demand, districts(HALVES[:1]))
+    unserved = float(re.search(r"demand of ([\d,]+\d)", str(said[0].message))[1].replace(",", ""))
+    assert unserved == pytest.approx(county.people[county.xy[:, 0] > 12].sum(), rel=2e-3)
+    assert unserved + plan.demand == pytest.approx(demand.total, abs=1)
+    assert "The districts hold" in plan.to_html(tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_features_keep_their_numbers_when_one_is_left_out(demand):
+    shapes = [HALVES[0], None, box(12, 0, 18, 15), box(15, 0, 20, 15)]
+    with (
+        pytest.warns(GeoallocWarning, match="feature 2"),
+        pytest.raises(InputError, match="features 3 and 4"),
+    ):
+        geoalloc.locate(demand, districts(shapes))
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson"])
+def test_whole_numbers_and_booleans_with_gaps_come_back_unchanged(demand, tmp_path, suffix):
+    columns = {
+        "beds": pd.array([5, None], "Int64"),
+        "open": pd.array([None, True], "boolean"),
+        "cell": pd.array([None, 2**53 + 1], "Int64"),
+        "code": np.array([2**60 + 1, -7]),
+    }
+    districts(HALVES, **columns).to_file(tmp_path / "given.gpkg")
+    geoalloc.locate(demand, f"{tmp_path}/given.gpkg|subset=code <> 0").to_file(tmp_path / f"plan.{suffix}")
+    found = geoalloc.read_plan(tmp_path / f"plan.{suffix}").regions[list(columns)]
+    pd.testing.assert_frame_equal(found, pd.DataFrame(columns), check_exact=True)

@@ -113,6 +113,18 @@ def test_bands_nodata_and_edge_pixels(county):
         assert figures(f"{line} {options}")["demand"] == pytest.approx(demand)
 
 
+def test_repeated_areas_add_up():
+    for name, shape in (("west", box(0, 0, 9, 15)), ("east", box(11, 0, 20, 15))):
+        gpd.GeoSeries([shape], crs=UTM).to_file(f"{name}.gpkg")
+    figures(f"{SOLVE} -n 4 --forbidden west.gpkg --forbidden east.gpkg -o out.gpkg")
+    assert np.abs(kilometres(stored())[:, 0] - 10).max() < 1.001
+    figures(f"{SOLVE} -n 4 --allowed west.gpkg --allowed east.gpkg -o out.gpkg")
+    assert set(np.sign(kilometres(stored())[:, 0] - 10)) == {-1, 1}
+    assert (
+        run(f"{SOLVE} -n 1 --allowed west.gpkg --allowed east.gpkg -o west.gpkg --overwrite").exit_code == 2
+    )
+
+
 def test_existing_facilities_give_before_and_after(county):
     result = run(f"{SOLVE} -n 1 --existing clinics.gpkg -o out.gpkg")
     assert "1 new and 2 existing" in result.stdout and "Before" in result.stdout and "Süd" in result.stdout

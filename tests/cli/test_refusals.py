@@ -66,6 +66,7 @@ def test_a_market_that_is_elsewhere_or_nowhere(name):
         ("-n 1 --candidates park.gpkg", ["Found polygons in park.gpkg", "Take a point in each"]),
         ("-n 1 --allowed abroad.gpkg", ["nowhere to build", "abroad.gpkg"]),
         ("-n 1 --forbidden county.gpkg", ["nowhere to build", "county.gpkg"]),
+        ("-n 1 --existing clinics.gpkg --existing plots.gpkg", ["--existing can be given only once"]),
         ("-n 1 --existing absent.csv", ["absent.csv does not exist"]),
         ("-n 1 --existing ''", ["is empty"]),
         ("-n 1 --existing metres.csv", ["metres.csv", "--sites-crs"]),

@@ -165,6 +165,19 @@ def test_odd_values_are_counted_and_never_summed(tmp_path, clean, value):
         assert_same(solved(write(tmp_path / "a.tif", marked(value))), clean)
 
 
+def test_only_nan_vouches_for_a_value_that_looks_like_a_mark(tmp_path):
+    raster = write(tmp_path / "a.tif", marked(65535, "uint16"))
+    with pytest.raises(InputError, match="pixels of 65535"):
+        solved(raster, nodata=0)
+    assert solved(raster, nodata=np.nan).demand > 65535 * GAP.sum()
+
+
+def test_a_mark_close_above_the_real_values_draws_a_warning(tmp_path):
+    values = np.where(GAP, 255, PEOPLE / PEOPLE.max() * 200).astype("uint8")
+    with pytest.warns(GeoallocWarning, match=f"{GAP.sum()} pixels of 255 .* set --nodata"):
+        solved(write(tmp_path / "a.tif", values))
+
+
 def test_typed_nodata_adds_to_the_files_own(tmp_path, clean):
     values = marked(-1)
     values[20, 10:30] = 5000

@@ -1,3 +1,5 @@
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
 import openpyxl
@@ -6,9 +8,10 @@ import pytest
 import shapely
 from shapely import MultiPoint, Point, box
 
-from geoalloc.errors import GeoallocWarning, InputError
+from geoalloc.errors import GeoallocWarning, InputError, OptionError
+from geoalloc.inputs.nearness import check_near, mostly_near
 from geoalloc.inputs.polygons import read_market
-from geoalloc.inputs.sites import check_near, holds_polygons, read_sites
+from geoalloc.inputs.sites import holds_polygons, read_sites
 
 XY = [(7.125, 50.5), (7.75, 50.25)]
 NAMES = ["Süd", "Œuvre"]
@@ -206,18 +209,70 @@ def test_sites_that_show_their_fault_only_against_the_market():
     in_utm = CLINICS.to_crs(32632).get_coordinates().to_numpy()
     check_near(read(in_utm, crs=32632), MARKET)
     for xy, crs, message in (
-        (np.fliplr(XY), 4326, "sites 1, 2 lie far .* swapped"),
-        ([XY[0], XY[1][::-1]], 4326, "site 2 lies far .* swapped"),
+        (np.fliplr(XY), 4326, "rows 1, 2 lie far .* swapped"),
+        ([XY[0], XY[1][::-1]], 4326, "row 2 lies far .* swapped"),
         (np.fliplr(in_utm), 32632, "swapped"),
         (XY, 32632, "would fit as longitude and latitude.*--sites-crs"),
         (in_utm, 32736, "taken as WGS 84 / UTM zone 36S.*--sites-crs"),
     ):
         with pytest.raises(InputError, match=message):
             check_near(read(xy, crs=crs), MARKET)
-    with pytest.warns(GeoallocWarning, match="site 3 lies far from the market"):
+    with pytest.warns(GeoallocWarning, match="row 3 lies far from the market"):
         check_near(read([*XY, (0, 0)], crs=4326), MARKET)
     with pytest.warns(GeoallocWarning, match="most would with longitude and latitude swapped"):
         check_near(read([(9.1, 7.4)], crs=4326), read_market(box(7, 8.8, 7.8, 9.4), default_crs=4326))
+
+
+def test_a_stray_site_is_named_by_its_row_in_the_file(read_text):
+    with pytest.warns(GeoallocWarning, match="Left out row 3"):
+        sites = read_text("lon,lat,x\n7.1,50.1,\n,,1\n7.2,50.2,\n0,0,\n")
+    with pytest.warns(GeoallocWarning, match="row 5 lies far"):
+        check_near(sites, MARKET)
+
+
+def test_the_given_crs_leaves_sites_alone_whose_own_fits(read_text):
+    given = {"crs": 25832, "fits": partial(mostly_near, MARKET)}
+    for sites in (read(CLINICS, **given), read_text(CLEAN, **given)):
+        assert sites.crs == 4326 and list(map(tuple, sites.xy)) == XY
+    with pytest.warns(GeoallocWarning, match="ED50 .* fits the market, so --sites-crs .* was not applied"):
+        assert read(CLINICS.to_crs(23032), **given).crs == 23032
+    metres = CLINICS.to_crs(25832)
+    for label in (None, 4326, 32736, 25832):
+        assert read(metres.set_crs(label, allow_override=True), **given).crs == 25832
+    assert read(metres.get_coordinates().set_axis(["lon", "lat"], axis=1), **given).crs == 25832
+    assert read(metres.get_coordinates().to_numpy(), default_crs=23032, **given).crs == 25832
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_subset_of_a_table(tmp_path, suffix):
+    path = tmp_path / f"a.{suffix}"
+    table = pd.DataFrame({"name": list("abc"), "lon": 7.5, "lat": 50.5, "beds": [9, None, 10]})
+    (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
+    assert read(f"{path}|subset=beds > 9").names == ["c"]
+    assert read(f"{path}|subset=name = 'a' OR beds IS NULL").names == ["a", "b"]
+    with pytest.raises(InputError, match=r"No row of .* matches"):
+        read(f"{path}|subset=beds > 10")
+    with pytest.raises(OptionError, match=r"cannot be applied .* name, lon, lat, beds"):
+        read(f"{path}|subset=wards((")
+
+
+def test_of_two_capacities_one_must_be_named(read_text):
+    text = "lon,lat,capacity (beds),capacity (staff)\n7,50,1,2\n"
+    with pytest.raises(InputError, match=r"2 columns of capacity .* --capacity"):
+        read_text(text)
+    assert read_text(text, capacity_column="Capacity (staff)").capacity == [2]
+    assert read_text(text.replace("capacity (staff)", "Capacity")).capacity == [2]
+
+
+def test_codes_in_a_table_stay_apart(read_text):
+    sites = read_text("lon,lat,ward,beds\n7,50,3.1,5\n7,50,3.10,\n")
+    assert sites.attributes.to_dict("list") == {"ward": ["3.1", "3.10"], "beds": [5, None]}
+    assert sites.attributes["beds"].dtype == "Int64"
+
+
+def test_a_named_index_is_a_column():
+    assert read(CLINICS.set_index("Name")).names == NAMES
+    assert read(pd.DataFrame(XY, pd.Index(NAMES, name="name"), ["lon", "lat"])).names == NAMES
 
 
 def test_sites_on_both_sides_of_the_antimeridian_are_near():
