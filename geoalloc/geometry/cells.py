@@ -18,10 +18,10 @@ def cells(sites: Floats, frame: Floats, metric: int, prices: Floats | None = Non
     """Tile the rectangle `frame`. Of sites at one spot and one price, the first takes the cell."""
     sites = np.ascontiguousarray(sites, dtype=float)
     prices = np.zeros(len(sites)) if prices is None else prices - prices.min()
-    if metric == EUCLIDEAN and prices.any():
-        return curved_cells(sites, prices, frame)
     # In scattered order each cell soon shrinks, and then far sites are dismissed at a glance.
     order = np.argsort(np.arange(len(sites)) * 0.6180339887 % 1)
+    if metric == EUCLIDEAN and prices.any():
+        return curved_cells(sites, prices, order, frame)
     # With None, numba drops the Manhattan branch, and the usual run is spared compiling it.
     corners, starts = _straight_cells(sites, prices, order, box_ring(frame), metric == MANHATTAN or None)
     return Regions(np.ascontiguousarray(corners[:, :2]), starts, corners[:, 2].astype(np.int64))

@@ -16,22 +16,22 @@ from geoalloc.geometry.regions import NOBODY, Regions
 # Arcs are drawn at multiples of this step in the hyperbola's own parameter, so both neighbours draw
 # the same points. A chord strays from its arc by under 0.1% of the distance between the sites.
 ARC_STEP = 0.08
-ANGLE, A, BX, BY, RIVAL = range(5)  # a sector: the angle at which it begins, and its wall
+ANGLE, COS, SIN, A, BX, BY, RIVAL = range(7)  # a sector: the direction in which it begins, and its wall
 TURN = 2 * math.pi
 
 
-def curved_cells(sites: Floats, prices: Floats, frame: Floats) -> Regions:
-    """Tile `frame`, which must hold the sites strictly inside."""
-    corners, starts = _curved_cells(sites, prices, np.asarray(frame, dtype=float))
+def curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> Regions:
+    """Tile `frame`, which must hold the sites strictly inside. Rivals are met in `order`."""
+    corners, starts = _curved_cells(sites, prices, order, np.asarray(frame, dtype=float))
     return Regions(np.ascontiguousarray(corners[:, :2]), starts, corners[:, 2].astype(np.int64))
 
 
 @kernel
-def _curved_cells(sites: Floats, prices: Floats, frame: Floats) -> tuple[Floats, Ints]:
+def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> tuple[Floats, Ints]:
     n = len(sites)
     out: Floats = np.empty((32 * n, 3))
     starts = np.zeros(n + 1, np.int64)
-    sectors, spare = np.empty((6 * n + 64, 5)), np.empty((6 * n + 64, 5))
+    sectors, spare = np.empty((6 * n + 64, 7)), np.empty((6 * n + 64, 7))
     for i in range(n):
         x, y = sites[i, 0], sites[i, 1]
         count, reach = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
@@ -40,7 +40,7 @@ def _curved_cells(sites: Floats, prices: Floats, frame: Floats) -> tuple[Floats,
             by = 0.0 if side == 0 else 1 / (frame[2 * side - 1] - y)
             count = _add_wall(sectors, count, spare, 0.0, bx, by, -2.0 - side)
             sectors, spare = spare, sectors
-        for j in range(n):
+        for j in order:
             dx, dy, dearer = sites[j, 0] - x, sites[j, 1] - y, prices[i] - prices[j]
             apart = math.sqrt(dx * dx + dy * dy)
             if dearer > apart or (dearer == apart and (apart > 0 or j < i)):
@@ -48,6 +48,8 @@ def _curved_cells(sites: Floats, prices: Floats, frame: Floats) -> tuple[Floats,
                 break
             if apart > -dearer and apart - dearer < 2 * reach:
                 scale = 2 / (apart * apart - dearer * dearer)
+                if not _may_cut(sectors, count, dearer * scale, dx * scale, dy * scale):
+                    continue
                 count = _add_wall(sectors, count, spare, dearer * scale, dx * scale, dy * scale, float(j))
                 sectors, spare = spare, sectors
                 reach = 0.0
@@ -62,7 +64,23 @@ def _add_sector(out: Floats, end: int, angle: float, a: float, bx: float, by: fl
     if end > 0 and out[end - 1, RIVAL] == rival:
         return end
     out[end, ANGLE], out[end, A], out[end, BX], out[end, BY], out[end, RIVAL] = angle, a, bx, by, rival
+    out[end, COS], out[end, SIN] = math.cos(angle), math.sin(angle)
     return end + 1
+
+
+@kernel
+def _may_cut(sectors: Floats, count: int, a: float, bx: float, by: float) -> bool:
+    """A test without trigonometry: a wall gains most at a sector's ends, or straight along its lead in b."""
+    for k in range(count):
+        after = k + 1 if k + 1 < count else 0
+        da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]
+        x0, y0, x1, y1 = sectors[k, COS], sectors[k, SIN], sectors[after, COS], sectors[after, SIN]
+        if da + max(dx * x0 + dy * y0, dx * x1 + dy * y1) > 0:
+            return True
+        wide = (sectors[after, ANGLE] if after else TURN) - sectors[k, ANGLE] > 3
+        if (wide or (x0 * dy >= y0 * dx and x1 * dy <= y1 * dx)) and da + math.sqrt(dx * dx + dy * dy) > 0:
+            return True
+    return False
 
 
 @kernel
