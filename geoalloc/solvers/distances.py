@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from geoalloc.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, XX, XY, YY, Lumps, X, Y
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance, slope
-from geoalloc.geometry.regions import Regions
-from geoalloc.geometry.shapes import areas_of
 from geoalloc.solvers.problem import Layout, Problem
 
-DISC_CORNERS = 120
+DISC_SIDES = 120
 CURVE_STEPS = 16_384
 FEW_LUMPS = 20_000
 
@@ -53,15 +50,14 @@ def _true_percentile(problem: Problem, layout: Layout, rough: Floats, k: int) ->
 
 def within(problem: Problem, layout: Layout, km: float) -> Floats:
     """Each region's demand within `km` of its site."""
-    corners = 4 if problem.metric == MANHATTAN else DISC_CORNERS
-    angles = np.linspace(0, 2 * np.pi, corners, endpoint=False)
-    radius = km if problem.metric == MANHATTAN else km * np.sqrt(angles[1] / np.sin(angles[1]))  # equal area
-    discs = shapely.polygons(
-        layout.sites[:, None] + radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    )
-    near = Regions.from_shapes(
-        [areas_of(shape) for shape in shapely.intersection(layout.regions.shapes(), discs)]
-    )
+    sides = 4 if problem.metric == MANHATTAN else DISC_SIDES
+    half = np.pi / sides
+    # A diamond, or a polygon with the disc's area.
+    apothem = km * np.sqrt(0.5 if problem.metric == MANHATTAN else half / np.tan(half))
+    near = layout.regions
+    for angle in half * np.arange(1, 2 * sides, 2):
+        normal = np.array([np.cos(angle), np.sin(angle)])
+        near = near.clipped(normal, layout.sites @ normal + apothem)
     return np.minimum(
         problem.density.lumps(near, None, max(problem.density.tolerance, 1e-6)).masses(), layout.demand
     )
