@@ -35,6 +35,8 @@ def answer(
     layout = outcome.layout if given else well_inside(question, outcome.layout)
     shapes = given.shapes if given else _region_shapes(question, layout)
     order = _kept(problem, layout, shapes, run.largest_first)
+    if not given:
+        _warn_of_idle(problem, layout, order)
     reach = reach or distances(problem, layout)
     _warn_of_coarse_pixels(demand._origin.coarse_pixel_km, reach)
     table = region_figures(question, layout, reach).iloc[order].reset_index(drop=True)
@@ -114,6 +116,16 @@ def _kept(problem: Problem, layout: Layout, shapes: Shapes, largest_first: bool)
     if largest_first:
         new = new[np.argsort(-layout.demand[new], kind="stable")]
     return np.append(np.arange(problem.fixed), new)
+
+
+def _warn_of_idle(problem: Problem, layout: Layout, order: Ints) -> None:
+    new = order[problem.fixed :]
+    holders = pool_holders(problem, layout.sites)[new] if problem.limited else new
+    if idle := int((layout.demand[holders] <= 1e-12 * problem.density.total).sum()):
+        warn(
+            f"{idle} of the {len(new)} new facilities would serve no demand. Ask for fewer or, if you gave "
+            "a start, move it to where there is demand."
+        )
 
 
 def _pools(problem: Problem, sites: Floats) -> dict[str, Any]:

@@ -285,3 +285,9 @@ def test_the_plan_is_shaped_like_the_design(demand):
     assert " ".join(plan.facilities) == "region_id name existing demand mean_km lon lat geometry"
     assert (shapely.get_type_id(plan.regions.geometry) == shapely.GeometryType.MULTIPOLYGON).all()
     assert plan.regions["demand"].is_monotonic_decreasing
+
+
+def test_a_start_that_stays_idle_draws_a_warning():
+    village = geoalloc.Demand.from_function(lambda x, y: np.maximum(2 - x, 0), shapely.box(0, 0, 20, 2))
+    with pytest.warns(GeoallocWarning, match="1 of the 2 new facilities would serve no demand"):
+        geoalloc.solve(village, start=[(1, 1), (19, 1)])

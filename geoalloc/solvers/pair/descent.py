@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from geoalloc import progress
-from geoalloc.arrays import Floats, sum_of
+from geoalloc.arrays import Floats
 from geoalloc.density.lumps import pull
-from geoalloc.geometry.metrics import MANHATTAN
 from geoalloc.progress import Deadline
 from geoalloc.solvers.armijo import armijo
 from geoalloc.solvers.pair.boundary import Split, bisector, first_split
@@ -79,7 +78,7 @@ def _descend(
         after = _line_search(problem, split, direction_of(split, gradient), gradient)
         quiet = quiet + 1 if after.travel > split.travel * (1 - negligible) else 0
         quiet = QUIET_STEPS if after is split else quiet
-        if quiet == QUIET_STEPS and _is_stuck(problem, after):
+        if quiet == QUIET_STEPS:  # the gradient is blind in empty land, and to ends that lie the wrong way
             redrawn = bisector(problem, after.layout.sites)
             if redrawn.travel < after.travel * (1 - 10 * negligible):
                 after, quiet = redrawn, 0
@@ -88,16 +87,6 @@ def _descend(
             history.append(problem.figures(after.layout))
         split = after
     return Outcome(split.layout, history, quiet == QUIET_STEPS)
-
-
-def _is_stuck(problem: Problem, split: Split) -> bool:
-    """Whether no gradient can lead on: a segment meets no demand, or Manhattan ends lie the wrong way."""
-    borders = split.borders(problem)
-    if not sum_of(borders.edge, borders.weight, borders.edges).all():
-        return True
-    path, sites = split.family.path(split.parameters), split.layout.sites
-    wrong_way = np.abs(path[1] - path[0]).argmax() == np.abs(sites[1] - sites[0]).argmax()
-    return bool(problem.metric == MANHATTAN and wrong_way)
 
 
 def _line_search(problem: Problem, split: Split, direction: Floats, gradient: Floats) -> Split:

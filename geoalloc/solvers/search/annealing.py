@@ -89,7 +89,7 @@ def distinct(found: list[Found], most: int, margin: float, twin: float = TWIN) -
     """The best few that differ in some site, and are within `margin` of the very best."""
     found, kept = sorted(found, key=lambda each: each.value), list[Found]()
     for each in found:
-        if len(kept) < most and each.value <= found[0].value * (1 + margin):
+        if len(kept) < most and each.value <= found[0].value + margin * abs(found[0].value):
             kept += [each] * all(not shared_sites(each.sites, other.sites, twin).all() for other in kept)
     return kept
 

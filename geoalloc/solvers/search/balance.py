@@ -19,6 +19,7 @@ LINKS = 16  # neighbours that are remembered, for each facility
 BALANCED, ROUGHLY = 0.02, 0.25  # errors in loads, as shares of the mean load
 STALLED = 2e-3  # of the mean trip: a change of rents that should never be too far
 PATIENCE = 4  # changes of rents that gain nothing: they may swing between two states for ever
+LIGHTEST = 0.03  # of the mean load: the least at which a marginal cost is taken
 HOPE = 6.0
 
 
@@ -34,7 +35,11 @@ def balance(
     """
     n, count = len(table), len(cloud)
     work, runner_up = np.empty((7, count), np.float32), np.empty(count, np.int64)
+    spare = demand = 0.0
+    for j in range(n):
+        spare += table[j, CAPACITY]
     for k in range(count):
+        spare, demand = spare - cloud[k, MASS], demand + cloud[k, MASS]
         work[0, k], work[1, k] = cloud[k, X] - cloud[0, X], cloud[k, Y] - cloud[0, Y]
         work[2, k] = cloud[k, SOFT]
     sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
@@ -42,7 +47,9 @@ def balance(
     value, saving, reach, floor, peak, idle = np.inf, np.inf, 0.0, -np.inf, -np.inf, 0
     for step in range(steps):
         for j in range(n if floor == -np.inf else 0):
-            table[j, MARGINAL] = scale * exponent * max(table[j, LOAD], 1e-9) ** (exponent - 1)
+            # Near a load of 0 the price is so high that no rent could send demand back, even if it must.
+            load = max(table[j, LOAD], table[j, CAPACITY] - spare, LIGHTEST * demand / n)
+            table[j, MARGINAL] = scale * exponent * load ** (exponent - 1)
         for j in range(n):
             offers[0, j], offers[1, j] = table[j, 0] - cloud[0, X], table[j, 1] - cloud[0, Y]
             offers[2, j] = table[j, RENT] + table[j, MARGINAL]
@@ -52,10 +59,11 @@ def balance(
         dual, total, travel = _share_out(
             cloud, work, owner, runner_up, table, metric, trips, sums, partners, flows
         )
-        error = concave = 0.0
+        error = concave = owed = 0.0
         for j in range(n):
             load, excess = table[j, LOAD], table[j, LOAD] - table[j, CAPACITY]
             dual -= table[j, RENT] * table[j, CAPACITY]
+            owed += table[j, RENT] * excess
             concave += scale * load**exponent - table[j, MARGINAL] * load
             error = max(error, abs(excess) if table[j, RENT] > 0 else excess)
         peak, idle = (dual, 0) if floor == -np.inf or dual > peak + 2e-5 * travel else (peak, idle + 1)
@@ -73,6 +81,9 @@ def balance(
         # While the sites still gain much, rough prices will do.
         rough = error < ROUGHLY * total / n and doubt < min(0.3 * saving, 0.01 * travel)
         balanced = (error < BALANCED * total / n or stalled) and doubt < 2e-4 * travel
+        balanced = (
+            balanced and abs(owed) < 0.02 * travel
+        )  # at wild rents, small errors in loads ruin the value
         if balanced or rough:
             saving, value = max(value - (dual + doubt + concave), 0.0), dual + doubt + concave
             if value - HOPE * (saving + doubt) > bar:

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geoalloc import progress
 from geoalloc.arrays import Floats
 from geoalloc.geometry.cells import cells
 from geoalloc.solvers.allocation import overload
 from geoalloc.solvers.location import measure
 from geoalloc.solvers.problem import Problem
+from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import Settings
 
@@ -20,6 +23,8 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
     share = 0.3 if problem.priced else 0.9
     with progress.stage("", 0.0, share):
         starts = free_starts(problem, n, replace(settings, deadline=settings.deadline.part(share)), warm)
+    if problem.siting.candidates is not None:  # two on one candidate would pool a capacity that it has once
+        starts = [np.vstack([problem.existing, fitted(problem, each[problem.fixed :])]) for each in starts]
     if problem.scales or (problem.limited and _overloads(problem, starts[0])):
         from geoalloc.solvers.search.priced import priced_starts
 

@@ -11,6 +11,7 @@ from geoalloc.geometry.metrics import SQUARED, distance
 from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES
+from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced_moves import CLOUD_ERROR, PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
@@ -21,6 +22,7 @@ MOVES_A_FACILITY = 14
 LEAST_MOVES = 120
 MOVES_A_TASK = 1000
 POOLING = 1.5  # in radii of the cloud's points
+FEW_CANDIDATES = 60  # among so few, one exchange is a big step, and good plans lie apart: begin at more
 HEATS = (0.02, 0.003)
 
 
@@ -35,9 +37,11 @@ def priced_starts(
     count = settings.chains(2)
     firsts = [unpriced[fixed:], *([warm[fixed:]] if warm is not None and len(warm) == len(unpriced) else [])]
     firsts += [_where_demand_is(priced.arena, n, rng) for _ in range(count - len(firsts))]
-    tables = [_table(problem, pools, _fitted(problem, new)) for new in firsts]
-
     moves = max(LEAST_MOVES, MOVES_A_FACILITY * n) * settings.effort * 2 / count
+    if (listed := problem.siting.candidates) is not None and len(listed) <= FEW_CANDIDATES:
+        firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
+    tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
+
     legs, found = math.ceil(moves / MOVES_A_TASK), list[Found]()
     for leg, heats in enumerate(np.array_split(np.geomspace(*HEATS, math.ceil(moves)), legs)):
         calls = [
@@ -51,7 +55,7 @@ def priced_starts(
             break
     most = max(1, min(2 if problem.siting.candidates is None else 6, 40 // len(unpriced)))
     return [
-        np.vstack([problem.existing, _fitted(problem, each.sites[len(pools) :])])
+        np.vstack([problem.existing, fitted(problem, each.sites[len(pools) :])])
         for each in distinct(found, most, CLOUD_ERROR)
     ]
 
@@ -87,24 +91,6 @@ def _table(problem: Problem, pools: Floats, new: Floats) -> Floats:
     table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)
     table[len(pools) :, MOVES] = problem.siting.candidates is None
     return table
-
-
-def _fitted(problem: Problem, new: Floats) -> Floats:
-    """Put each new site on a candidate of its own; exchange small ones for large until all demand fits."""
-    candidates, capacities = problem.siting.candidates, problem.siting.capacities
-    if candidates is None:
-        return new
-    chosen, free = [], np.ones(len(candidates), bool)
-    for site in new:
-        chosen.append(int(np.where(free, distance(SQUARED, candidates - site), np.inf).argmin()))
-        free[chosen[-1]] = False
-    needed = problem.density.total * (1 - 1e-9) - problem.existing_capacities.sum()
-    while capacities is not None and capacities[chosen].sum() < needed and free.any():
-        smallest, largest = int(capacities[chosen].argmin()), int(np.where(free, capacities, -1).argmax())
-        if capacities[largest] <= capacities[chosen[smallest]]:
-            break
-        free[chosen[smallest]], free[largest], chosen[smallest] = True, False, largest
-    return candidates[chosen]
 
 
 def _where_demand_is(arena: Arena, n: int, rng: np.random.Generator) -> Floats:

@@ -17,20 +17,24 @@ SHORTLIST = 50
 def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
     """Make the best exchange until none helps."""
     cloud, fixed, metric, ground = arena
-    sites, candidates = sites.copy(), ground.refuges
+    candidates, found = ground.refuges, assign(cloud, sites, metric)
     while len(ground.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
-        found = assign(cloud, sites, metric)
         detour = found.detour if len(sites) > 1 else np.full(len(cloud), np.inf)
         change, closed = _best_exchanges(
             cloud, candidates, found.owner, found.length, detour, fixed, len(sites), metric
         )
-        order = np.argsort(change, kind="stable")
-        if change[order[0]] < -1e-9 * (cloud[:, MASS] * found.length).sum():
-            sites[closed[order[0]]], candidates = candidates[order[0]], candidates[order[:SHORTLIST]]
-        elif len(candidates) < len(ground.refuges):
-            candidates = ground.refuges
+        order, bar = np.argsort(change, kind="stable"), (1 - 1e-9) * (cloud[:, MASS] @ found.length)
+        # Softened Manhattan lengths rank sites a little differently, so a promised gain may not come.
+        for c in order[change[order] < 0][:SHORTLIST]:
+            trial = sites.copy()
+            trial[closed[c]] = candidates[c]
+            if cloud[:, MASS] @ (after := assign(cloud, trial, metric)).length < bar:
+                sites, found, candidates = trial, after, candidates[order[:SHORTLIST]]
+                break
         else:
-            break
+            if len(candidates) == len(ground.refuges):
+                break
+            candidates = ground.refuges
     return settled(arena, sites, 0)
 
 

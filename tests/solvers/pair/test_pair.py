@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
+import shapely
 
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.progress import Deadline
 from geoalloc.solvers.allocation import allocate_and_locate
+from geoalloc.solvers.alternation import with_best_regions
 from geoalloc.solvers.methods import finish
 from geoalloc.solvers.pair import shooting
 from geoalloc.solvers.pair.boundary import Split, Straight, ThreeSegments, bisector
 from geoalloc.solvers.pair.descent import hessian, positive_definite
-from tests.fields import differences, island, problem_on, ramp_problem
+from tests.fields import differences, island, problem_on, ramp_problem, surface_of
 
 SITES = np.array([[30.0, 70], [70, 50]])
 
@@ -92,6 +94,18 @@ def test_on_a_raster_each_method_ends_where_sla_cannot_move(method, metric, seed
     assert allocate_and_locate(problem, outcome.layout.sites).travel.sum() > outcome.history[-1][0] * (
         1 - 1e-4
     )
+
+
+@pytest.mark.parametrize("method", ["descent", "newton"])
+def test_a_border_does_not_rest_at_the_edge_of_a_village(method):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        demand = rng.lognormal(3, 1.5, (20, 20)) * (rng.random((20, 20)) < 0.1)
+        sites = rng.uniform(0, 20, (2, 2))
+        density = surface_of(demand, shapely.box(0, 0, 20, 20))
+        problem = problem_on(density, existing=sites[:1], existing_capacities=np.array([np.inf]))
+        layout = finish(problem, method, sites, Deadline()).layout
+        assert layout.travel.sum() < with_best_regions(problem, layout.sites).travel.sum() * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("method", ["descent", "shooting", "newton"])

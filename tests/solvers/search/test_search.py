@@ -19,10 +19,11 @@ from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import SOFT, assign, length
+from geoalloc.solvers.search.priced_moves import PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
 from geoalloc.solvers.siting import Siting
-from tests.fields import SQUARE, island, problem_on, trips
+from tests.fields import SQUARE, island, problem_on, surface_of, trips
 
 METRICS = [EUCLIDEAN, SQUARED, MANHATTAN]
 
@@ -178,6 +179,47 @@ def test_rents_of_many_facilities_come_to_rest():
         value = balance.balance(cloud, table, metric, ground, 0.0, 1.0, 300, np.inf, owner, trips)
         assert value == pytest.approx(cloud[:, MASS] @ trips, rel=0.02)
         assert table[:, balance.LOAD].max() < 0.011 * 1.3
+
+
+def test_manhattan_exchanges_end_at_the_best_candidates():
+    density = FunctionDensity(lambda x, y: 1 + 0 * x, shapely.box(0, 0, 20, 20))
+    listed = np.array([(17.0, 13), (10, 6), (6, 1), (2, 1), (4, 16), (13, 18)])
+    problem = problem_on(density, MANHATTAN, siting=Siting(density.market, listed))
+    least = min(with_best_regions(problem, np.array(three)).travel.sum() for three in combinations(listed, 3))
+    assert cost_of(search_and_finish(problem, "hybrid", 3, Settings())) == pytest.approx(least)
+
+
+def two_villages():
+    demand = np.zeros((20, 20))
+    demand[3, 3], demand[18, 1] = 1000, 5000
+    return surface_of(demand, shapely.box(0, 0, 20, 20))
+
+
+def test_a_candidate_lends_its_capacity_only_once():
+    density = two_villages()
+    siting = Siting(density.market, np.array([(4.0, 17), (5, 12), (4, 3), (19, 1), (18, 18), (12, 1)]))
+    problem = problem_on(density, SQUARED, siting=siting, capacity=3100, costs=Costs(fixed=30_000))
+    outcome, curve = cheapest_plan(problem, "hybrid", range(2, 7), Settings())
+    assert len(outcome.layout.sites) == 3
+    for n, cost in curve:
+        choices = (with_best_regions(problem, np.array(each)) for each in combinations(siting.candidates, n))
+        assert cost > min(problem.figures(each)[1] for each in choices) * (1 - 1e-3)
+
+
+@pytest.mark.parametrize(("n", "room"), [(2, 1.02), (4, 1.02), (8, 1.2)])
+@pytest.mark.parametrize("metric", [EUCLIDEAN, SQUARED])
+def test_the_cloud_values_plans_truly_under_capacities_and_economies_of_scale(n, room, metric):
+    density = island(n)[0]
+    costs = Costs(capacity=1000, scale_exponent=0.5)
+    problem = problem_on(density, metric, capacity=room * density.total / n, costs=costs)
+    arena = Arena.of(problem, n, 0.6)
+    table = np.zeros((n, 8))
+    table[:, :2], table[:, balance.MOVES] = np.random.default_rng(0).uniform(4, 20, (n, 2)), 1
+    table[:, balance.CAPACITY], table[:, balance.LOAD] = room / n, 1 / n
+    priced = PricedArena(arena, 1000 / density.total**0.5, 0.5, None)
+    _, (best, *_) = anneal_priced(priced, table, np.full(100, 0.01), [0], Deadline())
+    true = cost_of(finish(problem, "sla", best.sites, Deadline())) / density.total
+    assert best.value == pytest.approx(true, rel=0.02)
 
 
 def test_capacities_send_facilities_where_the_people_are():

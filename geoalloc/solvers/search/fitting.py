@@ -1,0 +1,25 @@
+"""From sites that a search has moved freely to a choice of candidates that can be built."""
+
+import numpy as np
+
+from geoalloc.arrays import Floats
+from geoalloc.geometry.metrics import SQUARED, distance
+from geoalloc.solvers.problem import Problem
+
+
+def fitted(problem: Problem, new: Floats) -> Floats:
+    """Put each new site on a candidate of its own; exchange small ones for large until all demand fits."""
+    candidates, capacities = problem.siting.candidates, problem.siting.capacities
+    if candidates is None:
+        return new
+    chosen, free = [], np.ones(len(candidates), bool)
+    for site in new:
+        chosen.append(int(np.where(free, distance(SQUARED, candidates - site), np.inf).argmin()))
+        free[chosen[-1]] = False
+    needed = problem.density.total * (1 - 1e-9) - problem.existing_capacities.sum()
+    while capacities is not None and capacities[chosen].sum() < needed and free.any():
+        smallest, largest = int(capacities[chosen].argmin()), int(np.where(free, capacities, -1).argmax())
+        if capacities[largest] <= capacities[chosen[smallest]]:
+            break
+        free[chosen[smallest]], free[largest], chosen[smallest] = True, False, largest
+    return candidates[chosen]
