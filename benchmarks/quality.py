@@ -4,6 +4,7 @@ from benchmarks.measuring import excess, print_header, print_row, process
 
 
 def main(reference):
+    process(reference.solving("belgium", "-n", 5))  # compiles
     print_header("Case", "n", "Mean km", "Above the best known", "k-means", "Faults", "Whole process")
     for (case, n), (best, k_means) in reference.best_known().items():
         run = process(reference.solving(case, "-n", n))
