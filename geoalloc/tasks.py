@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _THREAD_NAME = "geoalloc"
 _MOST_THREADS = 8
+_CLOSED = re.compile("after (shutdown|closing)")  # older Dask raises a bare Exception
 
 
 class _DaskExecutor(Executor):
@@ -101,7 +102,7 @@ def _executor_fault(error: Exception) -> str | None:
             f"The executor lost its workers ({cause}). Check that they have geoalloc and enough memory, and "
             'that a script starts them under `if __name__ == "__main__":`.'
         )
-    elif isinstance(error, CancelledError) or kind == "ClosedClientError" or "after shutdown" in cause:
+    elif isinstance(error, CancelledError) or kind == "ClosedClientError" or _CLOSED.search(cause):
         return f"The executor takes no work any more ({cause}). Start it again, or do without it."
     return None
 

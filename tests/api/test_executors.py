@@ -126,6 +126,7 @@ def test_an_executor_that_was_shut_down_is_explained(demand):
         geoalloc.solve(demand, n=2, executor=pool, **QUICK)
 
 
+@pytest.mark.skipif(sys.version_info < (3, 11, 5), reason="Such a pool never shuts down: CPython gh-94777")
 def test_a_process_pool_that_lost_its_worker_is_explained(demand):
     with (
         ProcessPoolExecutor(1, mp_context=SPAWN, initializer=os._exit, initargs=(1,)) as pool,
