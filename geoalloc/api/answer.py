@@ -102,13 +102,15 @@ def _region_shapes(question: Question, layout: Layout) -> Shapes:
     return tile_market(cells, demand._density.market, demand._plane, demand._market.shape, demand._market.crs)
 
 
+def _holders(problem: Problem, sites: Floats) -> Ints:
+    """Whose region each facility serves: one that shares a spot lends its capacity to the first there."""
+    return pool_holders(problem, sites) if problem.limited else np.arange(len(sites))
+
+
 def _kept(problem: Problem, layout: Layout, shapes: Shapes, largest_first: bool) -> Ints:
     """The facilities of the plan, in order: the existing, then the new that serve land."""
     new = np.arange(problem.fixed, len(shapes))
-    if problem.limited:  # one that shares a spot lends its capacity to the first there
-        serving = ~shapely.is_empty(shapes[pool_holders(problem, layout.sites)[new]])
-    else:
-        serving = ~shapely.is_empty(shapes[new])
+    serving = ~shapely.is_empty(shapes[_holders(problem, layout.sites)[new]])
     if idle := int((~serving).sum()):
         were = "was" if idle == 1 else "were"
         warn(f"{idle} of the {len(new)} new facilities would serve no land, and {were} dropped.")
@@ -120,7 +122,7 @@ def _kept(problem: Problem, layout: Layout, shapes: Shapes, largest_first: bool)
 
 def _warn_of_idle(problem: Problem, layout: Layout, order: Ints) -> None:
     new = order[problem.fixed :]
-    holders = pool_holders(problem, layout.sites)[new] if problem.limited else new
+    holders = _holders(problem, layout.sites)[new]
     if idle := int((layout.demand[holders] <= 1e-12 * problem.density.total).sum()):
         warn(
             f"{idle} of the {len(new)} new facilities would serve no demand. Ask for fewer or, if you gave "
@@ -129,8 +131,8 @@ def _warn_of_idle(problem: Problem, layout: Layout, order: Ints) -> None:
 
 
 def _pools(problem: Problem, sites: Floats) -> dict[str, Any]:
-    holders = pool_holders(problem, sites)
-    shared = np.flatnonzero((np.bincount(holders) > 1) & problem.limited)
+    holders = _holders(problem, sites)
+    shared = np.flatnonzero(np.bincount(holders) > 1)
     return {"pooled": [(np.flatnonzero(holders == i) + 1).tolist() for i in shared]} if len(shared) else {}
 
 

@@ -14,6 +14,7 @@ from geoalloc.crs.reproject import reproject
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.faces import faces_within, joined
 from geoalloc.geometry.regions import Regions
+from geoalloc.geometry.shapes import ring_arrays, ring_edges
 from geoalloc.inputs import site_columns
 from geoalloc.inputs.polygons import read_areas
 from geoalloc.inputs.tables import Table
@@ -88,12 +89,9 @@ def _nearest(districts: Shapes, points: Shapes) -> Ints:
     """By their single edges: the distance to a whole coast takes long to find."""
     if not len(points):
         return np.empty(0, np.int64)
-    parts, district = shapely.get_parts(districts, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    first = np.flatnonzero(ring[:-1] == ring[1:])
-    edges = shapely.linestrings(np.stack([corners[first], corners[first + 1]], axis=1))
-    return district[part[ring[first[shapely.STRtree(edges).nearest(points)]]]]
+    corners, starts, district = ring_arrays(districts)
+    edges = shapely.linestrings(ring_edges(corners, starts).reshape(-1, 2, 2))
+    return np.repeat(district, np.diff(starts))[shapely.STRtree(edges).nearest(points)]
 
 
 def district_sitings(whole: Siting, name: str, given: GivenRegions, shapes: Shapes) -> list[Siting]:

@@ -48,13 +48,14 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
                 break
             if apart > -dearer and apart - dearer < 2 * reach:
                 scale = 2 / (apart * apart - dearer * dearer)
-                if not _may_cut(sectors, count, dearer * scale, dx * scale, dy * scale):
+                a, bx, by = dearer * scale, dx * scale, dy * scale
+                if not _may_cut(sectors, count, a, bx, by):
                     continue
-                count = _add_wall(sectors, count, spare, dearer * scale, dx * scale, dy * scale, float(j))
+                count = _add_wall(sectors, count, spare, a, bx, by, float(j))
                 sectors, spare = spare, sectors
                 reach = 0.0
                 for k in range(count):
-                    reach = max(reach, _radius(sectors, k, sectors[k, ANGLE]))
+                    reach = max(reach, _radius(sectors, k, k))
         out, starts[i + 1] = _draw(sectors, count, sites, prices, i, out, starts[i])
     return out[: starts[n]], starts
 
@@ -109,8 +110,9 @@ def _add_wall(sectors: Floats, count: int, out: Floats, a: float, bx: float, by:
 
 
 @kernel
-def _radius(sectors: Floats, k: int, angle: float) -> float:
-    return 1 / (sectors[k, A] + sectors[k, BX] * math.cos(angle) + sectors[k, BY] * math.sin(angle))
+def _radius(sectors: Floats, k: int, at: int) -> float:
+    """The distance to sector k's wall, in the direction in which sector `at` begins."""
+    return 1 / (sectors[k, A] + sectors[k, BX] * sectors[at, COS] + sectors[k, BY] * sectors[at, SIN])
 
 
 @kernel
@@ -120,10 +122,10 @@ def _draw(
     """Append rows of x, y and the region beyond."""
     wraps = count > 0 and sectors[0, RIVAL] == sectors[count - 1, RIVAL]
     for k in range(1 if wraps else 0, count):
-        begin = sectors[k, ANGLE]
-        stop = sectors[k + 1, ANGLE] if k + 1 < count else sectors[1 if wraps else 0, ANGLE]
-        r0, r1, j = _radius(sectors, k, begin), _radius(sectors, k, stop), int(sectors[k, RIVAL])
-        x0, y0, x1, y1 = r0 * math.cos(begin), r0 * math.sin(begin), r1 * math.cos(stop), r1 * math.sin(stop)
+        after = k + 1 if k + 1 < count else (1 if wraps else 0)
+        r0, r1, j = _radius(sectors, k, k), _radius(sectors, k, after), int(sectors[k, RIVAL])
+        x0, y0 = r0 * sectors[k, COS], r0 * sectors[k, SIN]
+        x1, y1 = r1 * sectors[after, COS], r1 * sectors[after, SIN]
         out = with_room(out, end + 1)
         out[end, 0], out[end, 1], out[end, 2] = sites[i, 0] + x0, sites[i, 1] + y0, max(j, NOBODY)
         end += 1

@@ -174,6 +174,7 @@ def test_nodata_whether_declared_or_typed(tmp_path, dtype, nodata):
     typed = open_raster(write(tmp_path / "b.tif", values), nodata=nodata)
     assert_clean(declared, WITH_GAP)
     assert_clean(typed, WITH_GAP)
+    assert (declared.values_vouched_for, typed.values_vouched_for) == (False, np.isnan(nodata))
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -35,11 +35,11 @@ def balance(
     """
     n, count = len(table), len(cloud)
     work, runner_up = np.empty((7, count), np.float32), np.empty(count, np.int64)
-    spare = demand = 0.0
+    room = total = 0.0
     for j in range(n):
-        spare += table[j, CAPACITY]
+        room += table[j, CAPACITY]
     for k in range(count):
-        spare, demand = spare - cloud[k, MASS], demand + cloud[k, MASS]
+        total += cloud[k, MASS]
         work[0, k], work[1, k] = cloud[k, X] - cloud[0, X], cloud[k, Y] - cloud[0, Y]
         work[2, k] = cloud[k, SOFT]
     sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
@@ -48,7 +48,7 @@ def balance(
     for step in range(steps):
         for j in range(n if floor == -np.inf else 0):
             # Near a load of 0 the price is so high that no rent could send demand back, even if it must.
-            load = max(table[j, LOAD], table[j, CAPACITY] - spare, LIGHTEST * demand / n)
+            load = max(table[j, LOAD], total - (room - table[j, CAPACITY]), LIGHTEST * total / n)
             table[j, MARGINAL] = scale * exponent * load ** (exponent - 1)
         for j in range(n):
             offers[0, j], offers[1, j] = table[j, 0] - cloud[0, X], table[j, 1] - cloud[0, Y]
@@ -56,9 +56,7 @@ def balance(
         two_cheapest(work, offers, metric)
         for k in range(count):
             owner[k], runner_up[k] = int(work[5, k]), int(work[6, k])
-        dual, total, travel = _share_out(
-            cloud, work, owner, runner_up, table, metric, trips, sums, partners, flows
-        )
+        dual, travel = _share_out(cloud, work, owner, runner_up, table, metric, trips, sums, partners, flows)
         error = concave = owed = 0.0
         for j in range(n):
             load, excess = table[j, LOAD], table[j, LOAD] - table[j, CAPACITY]
@@ -80,10 +78,9 @@ def balance(
         doubt = _rent_step(table, partners, flows, damping)
         # While the sites still gain much, rough prices will do.
         rough = error < ROUGHLY * total / n and doubt < min(0.3 * saving, 0.01 * travel)
-        balanced = (error < BALANCED * total / n or stalled) and doubt < 2e-4 * travel
-        balanced = (
-            balanced and abs(owed) < 0.02 * travel
-        )  # at wild rents, small errors in loads ruin the value
+        # At wild rents, small errors in loads ruin the value.
+        trusted = doubt < 2e-4 * travel and abs(owed) < 0.02 * travel
+        balanced = (error < BALANCED * total / n or stalled) and trusted
         if balanced or rough:
             saving, value = max(value - (dual + doubt + concave), 0.0), dual + doubt + concave
             if value - HOPE * (saving + doubt) > bar:
@@ -121,17 +118,17 @@ def _step_sites(
 def _share_out(
     cloud: Floats, work: Floats, owner: Ints, runner_up: Ints, table: Floats, metric: int, trips: Floats,
     sums: Floats, partners: Ints, flows: Floats,
-) -> tuple[float, float, float]:  # fmt: skip
+) -> tuple[float, float]:  # fmt: skip
     """Add up loads and Weiszfeld's sums. A point on a border is shared, so that loads vary smoothly.
 
-    Returns the cost with prices, the demand, and the travel.
+    Returns the cost with prices, and the travel.
     """
     for j in range(len(table)):
         table[j, LOAD] = sums[j, 0] = sums[j, 1] = sums[j, 3] = 0.0
         for slot in range(LINKS):
             partners[j, slot] = -1
             flows[j, slot, 0] = flows[j, slot, 1] = flows[j, slot, 2] = 0.0
-    cost = total = travel = 0.0
+    cost = travel = 0.0
     for k in range(len(cloud)):
         i, j, m, soft = owner[k], runner_up[k], cloud[k, MASS], cloud[k, SOFT]
         ax, ay = cloud[k, X] - table[i, 0], cloud[k, Y] - table[i, 1]
@@ -139,7 +136,7 @@ def _share_out(
         trips[k] = ax * ax + ay * ay + soft if metric == SQUARED else math.sqrt(ax * ax + ay * ay + soft)
         pull, gap = 2.0 if metric == SQUARED else 1 / trips[k], work[4, k] - work[3, k]
         cost += m * (trips[k] + table[i, RENT] + table[i, MARGINAL])
-        total, travel = total + m, travel + m * trips[k]
+        travel += m * trips[k]
         if i != j and (metric == SQUARED or gap * gap < 12 * soft):
             other_pull = 2.0 if metric == SQUARED else 1 / math.sqrt(bx * bx + by * by + soft)
             steep = (
@@ -157,7 +154,7 @@ def _share_out(
         _add_pull(table, sums, i, m, pull, ax, ay)
     for j in range(len(table)):
         sums[j, 2] = sums[j, 0]
-    return cost, total, travel
+    return cost, travel
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from geoalloc import progress
 from geoalloc.arrays import Floats
 from geoalloc.geometry.cells import cells
@@ -23,8 +21,7 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
     share = 0.3 if problem.priced else 0.9
     with progress.stage("", 0.0, share):
         starts = free_starts(problem, n, replace(settings, deadline=settings.deadline.part(share)), warm)
-    if problem.siting.candidates is not None:  # two on one candidate would pool a capacity that it has once
-        starts = [np.vstack([problem.existing, fitted(problem, each[problem.fixed :])]) for each in starts]
+    starts = [fitted(problem, each[problem.fixed :]) for each in starts]
     if problem.scales or (problem.limited and _overloads(problem, starts[0])):
         from geoalloc.solvers.search.priced import priced_starts
 

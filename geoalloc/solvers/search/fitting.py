@@ -8,10 +8,13 @@ from geoalloc.solvers.problem import Problem
 
 
 def fitted(problem: Problem, new: Floats) -> Floats:
-    """Put each new site on a candidate of its own; exchange small ones for large until all demand fits."""
+    """The existing sites, then each of `new` on a candidate of its own, if there are candidates.
+
+    Two on one candidate would pool a capacity that it has once. Small ones give way until all demand fits.
+    """
     candidates, capacities = problem.siting.candidates, problem.siting.capacities
     if candidates is None:
-        return new
+        return np.vstack([problem.existing, new])
     chosen, free = [], np.ones(len(candidates), bool)
     for site in new:
         chosen.append(int(np.where(free, distance(SQUARED, candidates - site), np.inf).argmin()))
@@ -22,4 +25,4 @@ def fitted(problem: Problem, new: Floats) -> Floats:
         if capacities[largest] <= capacities[chosen[smallest]]:
             break
         free[chosen[smallest]], free[largest], chosen[smallest] = True, False, largest
-    return candidates[chosen]
+    return np.vstack([problem.existing, candidates[chosen]])

@@ -54,10 +54,7 @@ def priced_starts(
         if settings.deadline.passed():
             break
     most = max(1, min(2 if problem.siting.candidates is None else 6, 40 // len(unpriced)))
-    return [
-        np.vstack([problem.existing, fitted(problem, each.sites[len(pools) :])])
-        for each in distinct(found, most, CLOUD_ERROR)
-    ]
+    return [fitted(problem, each.sites[len(pools) :]) for each in distinct(found, most, CLOUD_ERROR)]
 
 
 def _priced_arena(problem: Problem, arena: Arena) -> PricedArena:
@@ -83,9 +80,9 @@ def _pools(problem: Problem, cloud: Floats) -> Floats:
     return np.column_stack([middles, sum_of(pool, problem.existing_capacities)])
 
 
-def _table(problem: Problem, pools: Floats, new: Floats) -> Floats:
+def _table(problem: Problem, pools: Floats, sites: Floats) -> Floats:
     """A row for each pool of existing facilities, then one for each new site."""
-    capacities = problem.capacities(np.vstack([problem.existing, new]))[problem.fixed :]
+    new, capacities = sites[problem.fixed :], problem.capacities(sites)[problem.fixed :]
     table = np.zeros((len(pools) + len(new), 8))
     table[:, :2], table[:, LOAD] = np.vstack([pools[:, :2], new]), 1 / len(table)
     table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)

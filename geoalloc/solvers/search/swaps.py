@@ -6,7 +6,7 @@ from geoalloc.arrays import Floats, Ints
 from geoalloc.compiled import kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.progress import Deadline
-from geoalloc.solvers.search.annealing import Arena, Found, settled
+from geoalloc.solvers.search.annealing import Arena, Found
 from geoalloc.solvers.search.nearest import SOFT, assign, length
 
 # Beyond this many pairs of candidate and point, candidates lie so thick that nearest ones serve.
@@ -18,24 +18,26 @@ def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
     """Make the best exchange until none helps."""
     cloud, fixed, metric, ground = arena
     candidates, found = ground.refuges, assign(cloud, sites, metric)
+    value = (cloud[:, MASS] * found.length).sum()
     while len(ground.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
         detour = found.detour if len(sites) > 1 else np.full(len(cloud), np.inf)
         change, closed = _best_exchanges(
             cloud, candidates, found.owner, found.length, detour, fixed, len(sites), metric
         )
-        order, bar = np.argsort(change, kind="stable"), (1 - 1e-9) * (cloud[:, MASS] @ found.length)
+        order = np.argsort(change, kind="stable")
         # Softened Manhattan lengths rank sites a little differently, so a promised gain may not come.
         for c in order[change[order] < 0][:SHORTLIST]:
             trial = sites.copy()
             trial[closed[c]] = candidates[c]
-            if cloud[:, MASS] @ (after := assign(cloud, trial, metric)).length < bar:
-                sites, found, candidates = trial, after, candidates[order[:SHORTLIST]]
+            after = assign(cloud, trial, metric)
+            if (mean := (cloud[:, MASS] * after.length).sum()) < (1 - 1e-9) * value:
+                sites, found, value, candidates = trial, after, mean, candidates[order[:SHORTLIST]]
                 break
         else:
             if len(candidates) == len(ground.refuges):
                 break
             candidates = ground.refuges
-    return settled(arena, sites, 0)
+    return Found(float(value), sites)
 
 
 @kernel
