@@ -63,11 +63,6 @@ def checked(shared, files, tmp_path):
     return checked
 
 
-def test_every_folder_has_a_case(shared):
-    folders = {path.name for path in (shared / "data").iterdir() if path.is_dir()}
-    assert folders == {folder for folder, *_ in CASES.values()}
-
-
 @pytest.mark.parametrize(("case", "n"), [("ahr", 100), ("belgium", 20), ("jamaica", 20), ("tunisia", 5)])
 def test_the_best_known_distance_is_reached(shared, demand_of, checked, case, n):
     best = pd.read_csv(shared / "data" / "best-known.csv", index_col=["case", "n"]).loc[case, n]

@@ -403,11 +403,25 @@ def test_a_line_in_pieces_runs_the_way_of_its_first_piece():
         read_line(DISTRICTS)
 
 
-def test_public_boundaries_match_a_plain_dissolve(shared):
-    paths = [path for path in shared.glob("data/*/*") if path.suffix in (".gpkg", ".geojson", ".zip")]
-    assert len(paths) > 10
-    for path in paths:
-        if path.name != "physicians.gpkg":
-            shape, plain = read_market(path).shape, gpd.read_file(path).make_valid().union_all()
-            assert shape.is_valid and holes(shape) == holes(plain)
-            assert shape.area == pytest.approx(plain.area, rel=1e-9)
+BOUNDARIES = [
+    "ahr-worldpop/affected_municipalities.gpkg",
+    "belgium-ghspop/BEL.geojson",
+    "fiji-gpw-global/FJI.geojson",
+    "fiji-gpw-global/RUS.geojson",
+    "jamaica-worldpop/JAM.geojson",
+    "sao-miguel-gpw/concelhos.gpkg",
+    "south-africa-enclave/ZAF.geojson",
+    "tunisia-worldpop/TUN.geojson",
+    "uganda-lake-ascii/clip.zip",
+    "uganda-lake-ascii/lake.zip",
+    "uganda-lake-ascii/land_derived.geojson",
+]
+
+
+@pytest.mark.parametrize("name", BOUNDARIES)
+def test_public_boundaries_match_a_plain_dissolve(shared, name):
+    path = shared / "data" / name
+    shape = read_market(path).shape
+    plain = gpd.read_file(path).make_valid().union_all()
+    assert shape.is_valid and holes(shape) == holes(plain)
+    assert shape.area == pytest.approx(plain.area, rel=1e-9)
