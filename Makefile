@@ -7,7 +7,7 @@ OLDEST_PYTHON ?= python3.10
 OLDEST := .venv-oldest
 
 # Kernels, and the files whose options and constants are compiled into them.
-KERNELS := $(shell grep -rlE --include='*.py' 'geoalloc\.compiled|numba' geoalloc)
+KERNELS := $(shell grep -rlE --include='*.py' '_support\.compiled|numba' geoalloc)
 KERNELS += geoalloc/geometry/metrics.py geoalloc/geometry/regions.py
 
 .PHONY: demo test lint dev kernels test-oldest plugin pictures bench clean

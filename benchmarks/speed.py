@@ -11,7 +11,7 @@ import geoalloc
 from benchmarks.measuring import in_turn, print_header, print_row, process, timed
 from benchmarks.peers import k_means
 from benchmarks.pixels import Pixels
-from geoalloc.progress import COMPILING
+from geoalloc._support.progress import COMPILING
 
 DECODE = "import geopandas, numba, rasterio, sys; rasterio.open(sys.argv[1]).read(1)"
 

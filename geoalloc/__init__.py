@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from geoalloc.api.demand import Demand
     from geoalloc.api.line import LinePlan, solve_line
     from geoalloc.api.plan import Plan, read_plan
-    from geoalloc.api.planning import evaluate, locate, solve
+    from geoalloc.api.questions import evaluate, locate, solve
     from geoalloc.api.sweeps import Sweep, sweep
     from geoalloc.costs import Costs
 
@@ -43,10 +43,10 @@ _HOMES = {
     "LinePlan": "api.line",
     "Plan": "api.plan",
     "Sweep": "api.sweeps",
-    "evaluate": "api.planning",
-    "locate": "api.planning",
+    "evaluate": "api.questions",
+    "locate": "api.questions",
     "read_plan": "api.plan",
-    "solve": "api.planning",
+    "solve": "api.questions",
     "solve_line": "api.line",
     "sweep": "api.sweeps",
 }

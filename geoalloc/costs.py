@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geoalloc import checks
+from geoalloc._support import checks
 from geoalloc.errors import OptionError
 
 

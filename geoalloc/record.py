@@ -14,9 +14,19 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 REGION_FIELDS = (
-    "region_id", "demand", "share", "area_km2", "mean_km", "max_km", "travel",
-    "cost_fixed", "cost_cap", "cost_trans", "cost_total", "within",
-)  # fmt: skip
+    "region_id",
+    "demand",
+    "share",
+    "area_km2",
+    "mean_km",
+    "max_km",
+    "travel",
+    "cost_fixed",
+    "cost_cap",
+    "cost_trans",
+    "cost_total",
+    "within",
+)
 FACILITY_FIELDS = ("region_id", "name", "existing", "demand", "mean_km", "lon", "lat", "capacity", "price")
 
 

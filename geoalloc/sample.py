@@ -14,7 +14,7 @@ from numpy.random import Generator, default_rng
 from rasterio.features import rasterize
 from rasterio.transform import Affine
 
-from geoalloc.arrays import Bools, Floats
+from geoalloc._support.arrays import Bools, Floats
 from geoalloc.errors import OutputError
 
 CRS = "EPSG:32709"  # UTM zone 9S

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.worlds import County
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -11,3 +13,13 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def county():
+    return County.make()
+
+
+@pytest.fixture(scope="session")
+def demand(county):
+    return county.demand()

@@ -7,8 +7,8 @@ from geoalloc.density.build import Grid, Pixels, build_tree
 from geoalloc.density.function import FunctionDensity
 from geoalloc.density.surface import Surface
 from geoalloc.geometry.metrics import EUCLIDEAN, distance
-from geoalloc.solvers.problem import Problem
-from geoalloc.solvers.siting import Siting
+from geoalloc.space.problem import Problem
+from geoalloc.space.siting import Siting
 
 SQUARE = shapely.box(0, 0, 100, 100)
 

@@ -19,7 +19,7 @@ import shapely
 from click.testing import CliRunner
 
 import geoalloc
-from geoalloc import checks
+from geoalloc._support import checks
 from geoalloc.cli.commands import geoalloc as command_line
 from geoalloc.solvers import methods
 from geoalloc.solvers.line.choice_of_n import MOST_FACILITIES

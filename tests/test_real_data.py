@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import geoalloc
-from tests.api.worlds import assert_tiles
+from tests.worlds import assert_tiles
 
 GPW = "gpw_v4_population_density_rev11_2020_15_min.tif"
 CASES = {

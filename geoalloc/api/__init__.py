@@ -1,1 +1,1 @@
-"""The public classes and functions, which join readers, solvers and writers."""
+"""The public classes and functions."""

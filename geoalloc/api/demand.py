@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoalloc import checks, tasks
-from geoalloc.arrays import Floats
-from geoalloc.crs.plane import Plane, plane_for
+from geoalloc._support import checks, tasks
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Listener, listening, stage
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.protocol import Density
 from geoalloc.errors import InputError, OptionError, recorded_warnings
-from geoalloc.inputs.demand import raster_demand
-from geoalloc.inputs.polygons import Market, read_market
-from geoalloc.inputs.rasters import open_raster
+from geoalloc.inputs.layers.polygons import Market, read_market
+from geoalloc.inputs.rasters.demand import raster_demand
+from geoalloc.inputs.rasters.opening import open_raster
 from geoalloc.inputs.sources import source_paths
-from geoalloc.progress import Listener, listening, stage
-from geoalloc.solvers.siting import Siting
+from geoalloc.space.crs.plane import Plane, plane_for
+from geoalloc.space.siting import Siting
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
@@ -191,7 +191,7 @@ class Demand:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the density over the market, on `ax` if given. Needs matplotlib."""
-        from geoalloc.outputs.plots import plot_demand
+        from geoalloc.outputs.maps.plots import plot_demand
 
         return plot_demand(self.market, self._picture, ax=ax)
 
@@ -210,8 +210,8 @@ class Demand:
         return picture.reshape(shape)
 
     def _facts(self) -> list[tuple[str, str]]:
-        from geoalloc.outputs.numbers import amount, percent
-        from geoalloc.outputs.wording import edge_fact
+        from geoalloc.outputs.text.numbers import amount, percent
+        from geoalloc.outputs.text.wording import edge_fact
 
         origin, crs = self._origin, self._market.crs
         area = self._plane.areas_km2(np.array([self._market.shape]), crs)[0]
@@ -233,7 +233,7 @@ class Demand:
         return "<Demand: " + "; ".join(f"{name.lower()} {fact}" for name, fact in self._facts()) + ">"
 
     def _repr_html_(self) -> str:
-        from geoalloc.outputs.display import html_table
+        from geoalloc.outputs.text.display import html_table
 
         return html_table("Demand", self._facts())
 

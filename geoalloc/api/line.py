@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from geoalloc.arrays import Floats
+    from geoalloc._support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geoalloc.outputs.numbers import amount
+from geoalloc.outputs.text.numbers import amount
 from geoalloc.record import PlanRecord
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from geoalloc.api.demand import Demand
-    from geoalloc.outputs.destination import PathLike
+    from geoalloc.outputs.files.destination import PathLike
 
 
 class Plan:
@@ -121,7 +121,7 @@ class Plan:
         list of pathlib.Path
             The files written.
         """
-        from geoalloc.outputs.files import write_record
+        from geoalloc.outputs.files.formats import write_record
 
         return write_record(self._record, path, crs=crs, overwrite=overwrite, inputs=self._sources)
 
@@ -140,7 +140,7 @@ class Plan:
         pathlib.Path
             The file written.
         """
-        from geoalloc.outputs.report import write_report
+        from geoalloc.outputs.report.page import write_report
 
         return write_report(self._record, self._picture, path, overwrite=overwrite, inputs=self._sources)
 
@@ -165,7 +165,7 @@ class Plan:
         -------
         matplotlib.axes.Axes
         """
-        from geoalloc.outputs.plots import plot_plan
+        from geoalloc.outputs.maps.plots import plot_plan
 
         return plot_plan(self._record, self._picture if density else None, ax=ax, crs=crs, labels=labels)
 
@@ -181,7 +181,7 @@ class Plan:
         -------
         matplotlib.axes.Axes
         """
-        from geoalloc.outputs.plots import plot_history
+        from geoalloc.outputs.maps.plots import plot_history
 
         return plot_history(self._record, ax=ax)
 
@@ -192,7 +192,7 @@ class Plan:
         -------
         folium.Map
         """
-        from geoalloc.outputs.interactive import explore
+        from geoalloc.outputs.maps.interactive import explore
 
         return explore(self._record)
 
@@ -207,7 +207,7 @@ class Plan:
         )
 
     def _repr_html_(self) -> str:
-        from geoalloc.outputs.display import plan_html
+        from geoalloc.outputs.text.display import plan_html
 
         return plan_html(self._record)
 
@@ -238,6 +238,6 @@ def read_plan(path: PathLike) -> Plan:
     ...     geoalloc.read_plan(file).n
     4
     """
-    from geoalloc.outputs.files import read_record
+    from geoalloc.outputs.files.formats import read_record
 
     return Plan(read_record(path))

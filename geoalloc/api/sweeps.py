@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geoalloc import checks
-from geoalloc.api.answer import answer
+from geoalloc._support import checks
+from geoalloc._support.progress import Listener, advance, listening, stage
 from geoalloc.api.demand import Demand
-from geoalloc.api.feasibility import check_possible
 from geoalloc.api.plan import Plan
-from geoalloc.api.question import pose
-from geoalloc.api.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
 from geoalloc.costs import Costs
 from geoalloc.errors import OptionError, recorded_warnings
-from geoalloc.progress import Listener, advance, listening, stage
+from geoalloc.planning.answer import answer
+from geoalloc.planning.feasibility import check_possible
+from geoalloc.planning.question import pose
+from geoalloc.planning.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
 from geoalloc.solvers.count import plans_for
 from geoalloc.solvers.methods import check_applies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from geoalloc.outputs.destination import PathLike
+    from geoalloc.outputs.files.destination import PathLike
 
 COLUMNS = ("travel", "cost", "mean_km", "median_km", "p90_km", "max_km", "within", "converged")
 
@@ -70,18 +70,18 @@ class Sweep:
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the table."""
-        from geoalloc.outputs.table import write_csv
+        from geoalloc.outputs.files.table import write_csv
 
         return write_csv(self.table, path, overwrite=overwrite, inputs=self.best._sources)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw cost against n, on `ax` if given. Needs matplotlib."""
-        from geoalloc.outputs.plots import plot_cost_curve
+        from geoalloc.outputs.maps.plots import plot_cost_curve
 
         return plot_cost_curve(self.table, ax=ax)
 
     def _shown(self) -> pd.DataFrame:
-        from geoalloc.outputs.numbers import amount
+        from geoalloc.outputs.text.numbers import amount
 
         table = self.table
         for name in table.columns[1:-1]:
@@ -92,7 +92,7 @@ class Sweep:
         return self._shown().to_string(index=False)
 
     def _repr_html_(self) -> str:
-        from geoalloc.outputs.display import html_table
+        from geoalloc.outputs.text.display import html_table
 
         return html_table("Sweep", self._shown())
 
@@ -140,10 +140,18 @@ def sweep(
     with listening(progress):
         with recorded_warnings() as common:
             question = pose(
-                demand, metric=metric, grid_angle=grid_angle, costs=costs, existing=existing, allowed=allowed,
-                forbidden=forbidden, candidates=candidates, capacity=capacity, within=within,
+                demand,
+                metric=metric,
+                grid_angle=grid_angle,
+                costs=costs,
+                existing=existing,
+                allowed=allowed,
+                forbidden=forbidden,
+                candidates=candidates,
+                capacity=capacity,
+                within=within,
                 sites_crs=sites_crs,
-            )  # fmt: skip
+            )
         for each in (numbers[0], numbers[-1]):
             check_possible(question, each)
             check_applies(method, question.problem, each)

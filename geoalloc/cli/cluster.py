@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from geoalloc._support.extras import require
 from geoalloc.errors import OptionError, warn
-from geoalloc.extras import require
 
 CONNECT_SECONDS = 10
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import geoalloc as api
+from geoalloc._support.progress import stage
 from geoalloc.cli import options
 from geoalloc.cli.job import READ_SHARE, SOLVE_SHARE, Job
 from geoalloc.errors import OptionError
-from geoalloc.progress import stage
 
 if TYPE_CHECKING:
     from geoalloc.api.plan import Plan
@@ -85,7 +85,7 @@ def locate(raster: str, districts: str, **given: Any) -> None:
     job = Job([raster, districts], given)
 
     def work() -> Plan:
-        from geoalloc.inputs.polygons import read_areas
+        from geoalloc.inputs.layers.polygons import read_areas
 
         layer, where, crs = (job.reading[name] for name in ("layer", "where", "market_crs"))
         chosen = read_areas(districts, role="districts", layer=layer, where=where, crs=crs)
@@ -123,8 +123,8 @@ def sweep(raster: str, market: str, numbers: Any, wanted: tuple[tuple[str, str],
             for n, path in wanted:
                 plan = result.best if n == "best" else result[int(n)]
                 files += plan.to_file(path, crs=job.crs, overwrite=job.overwrite)
-    from geoalloc.outputs.summary import facts_text
-    from geoalloc.outputs.wording import input_facts
+    from geoalloc.outputs.text.summary import facts_text
+    from geoalloc.outputs.text.wording import input_facts
 
     figures = result.best.info | {"table": result.table.to_dict("records")}
     job.tell(figures, lambda: f"{facts_text(input_facts(result.best._record.info))}\n\n{result!r}", files)
@@ -150,7 +150,7 @@ def corridor(raster: str, line: str, **given: Any) -> None:
     job = Job([raster, line], given)
 
     def work() -> Plan:
-        from geoalloc.api.corridor import corridor
+        from geoalloc.planning.corridor import corridor
 
         with stage("", 0.0, SOLVE_SHARE):
             return corridor(

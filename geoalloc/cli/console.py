@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from geoalloc import progress
+from geoalloc._support import progress
 from geoalloc.errors import GeoallocError, GeoallocWarning
 
 BAD_INPUT, INTERRUPTED = 2, 130

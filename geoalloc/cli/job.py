@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoalloc import checks, progress
+from geoalloc._support import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
 from geoalloc.errors import OutputError, recorded_warnings
-from geoalloc.outputs.destination import Kind, check_destination
+from geoalloc.outputs.files.destination import Kind, check_destination
 
 if TYPE_CHECKING:
     from geoalloc.api.demand import Demand
@@ -58,7 +58,7 @@ class Job:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        from geoalloc.outputs.staging import together
+        from geoalloc.outputs.files.staging import together
 
         with progress.stage("Writing", SOLVE_SHARE, 1.0), together():
             yield
@@ -70,13 +70,13 @@ class Job:
                 files = plan.to_file(self.output, crs=self.crs, overwrite=self.overwrite)
                 if self.report:
                     files.append(plan.to_html(self.report, overwrite=self.overwrite))
-        from geoalloc.outputs.summary import summary
+        from geoalloc.outputs.text.summary import summary
 
         self.tell(plan.info, lambda: summary(plan._record), files)
 
     def tell(self, figures: dict[str, Any], text: Callable[[], str], files: Sequence[Path]) -> None:
         if self.as_json:
-            from geoalloc.outputs.fields import plain
+            from geoalloc.outputs.files.fields import plain
 
             click.echo(json.dumps(plain(figures | {"warnings": self.warnings, "files": files})))
             return

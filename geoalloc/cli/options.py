@@ -52,9 +52,12 @@ def once(name: str, metavar: str, help: str) -> Callable[[F], F]:
 
 def areas(name: str, help: str) -> Callable[[F], F]:
     return click.option(
-        name, multiple=True, callback=lambda _, __, given: given or None, metavar="FILE",
+        name,
+        multiple=True,
+        callback=lambda _, __, given: given or None,
+        metavar="FILE",
         help=f"{help} May be repeated.",
-    )  # fmt: skip
+    )
 
 
 class Numbers(click.ParamType):

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
+from geoalloc._support.tasks import in_slices
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.lumps import MASS, XY, X, Y, merge_runs
 from geoalloc.density.squares import add_square, add_whole, corners_at, store_lump
 from geoalloc.density.tree import SIDE, WHOLE, Tree, cell_area, cut
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import count_up, extent, z_order
-from geoalloc.tasks import in_slices
 
 MAX_TILE_GRID = 64_000_000
 # Larger pixels are divided, so that a tile is flat on the globe and small beside the market.
@@ -220,9 +220,15 @@ def _land_shares(tree: Tree, shore: Ints, work: Floats) -> Floats:
 
 @kernel
 def _spread(
-    tree: Tree, rows: Ints, columns: Ints, demand: Floats, layout: tuple[int, int, int], index: Ints,
-    shore_index: Ints, shares: Floats,
-) -> None:  # fmt: skip
+    tree: Tree,
+    rows: Ints,
+    columns: Ints,
+    demand: Floats,
+    layout: tuple[int, int, int],
+    index: Ints,
+    shore_index: Ints,
+    shares: Floats,
+) -> None:
     """Measure the land under each pixel's tent, then add the tent at the height that holds its demand."""
     split, first_i, first_j = layout
     values, frames, spans, slope = tree.values, tree.frames, tree.land_spans, 1 / split

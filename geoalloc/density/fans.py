@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
 from geoalloc.geometry.clipping import clip, copy_ring, encloses, signed_area, with_room
 
 

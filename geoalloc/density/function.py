@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.density.fans import fan_nodes, fans, gauss
 from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y
 from geoalloc.density.protocol import EdgeNodes

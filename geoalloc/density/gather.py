@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.squares import add_square, corners_at, store_lump
 from geoalloc.density.tree import SIDE, SLIVER, STACK, WHOLE, Tree, cell_area, cut
@@ -97,9 +97,17 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
 
 @kernel
 def _open_tile(
-    tree: Tree, tile: int, work: Floats, count: int, in_one: bool, rule: Floats, squares: Floats,
-    sums: Floats, out: Floats, end: int,
-) -> tuple[Floats, int]:  # fmt: skip
+    tree: Tree,
+    tile: int,
+    work: Floats,
+    count: int,
+    in_one: bool,
+    rule: Floats,
+    squares: Floats,
+    sums: Floats,
+    out: Floats,
+    end: int,
+) -> tuple[Floats, int]:
     """Append what the ring at the head of `work` holds of a tile: in one lump, or by cells and parts."""
     frames, values, land = tree.frames, tree.values, tree.land
     land_start, land_count = tree.land_spans[tile, 0], tree.land_spans[tile, 1]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import kernel
 
 
 def interpolated(function: Callable[[Floats], Floats], points: Floats, step: float) -> Floats:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoalloc import checks
-from geoalloc.arrays import Floats, Ints
+from geoalloc._support import checks
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc.errors import InputError, warn
 
 FIRST_PIECES = 2**15

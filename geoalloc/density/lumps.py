@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel, vector_kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 
 MASS, X, Y, XX, XY, YY = range(6)  # the last three are the covariance

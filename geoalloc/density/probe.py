@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats
+from geoalloc._support.compiled import ZERO, kernel
 from geoalloc.density.squares import bilinear, corners_at
 from geoalloc.density.tree import SIDE, STACK, WHOLE, Tree, in_tile, tiles_under
 from geoalloc.geometry.clipping import encloses, with_room

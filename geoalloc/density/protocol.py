@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import shapely
 
-from geoalloc.arrays import Floats, Ints
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc.density.lumps import Lumps
 from geoalloc.geometry.regions import Regions
 

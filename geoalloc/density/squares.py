@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats
-from geoalloc.compiled import kernel
+from geoalloc._support.arrays import Floats
+from geoalloc._support.compiled import kernel
 from geoalloc.density.lumps import MASS, XX, XY, YY, X, Y
 from geoalloc.density.tree import WHOLE, cell_area
 from geoalloc.geometry.clipping import clip, clip_to_box, copy_ring
@@ -75,9 +75,18 @@ def _add_ring(sums: Floats, cell: Corners, work: Floats, start: int, count: int,
 
 @kernel
 def add_square(
-    sums: Floats, cell: Corners, u: float, v: float, size: float,
-    land: Floats, land_start: int, land_count: int, work: Floats, start: int, count: int,
-) -> None:  # fmt: skip
+    sums: Floats,
+    cell: Corners,
+    u: float,
+    v: float,
+    size: float,
+    land: Floats,
+    land_start: int,
+    land_count: int,
+    work: Floats,
+    start: int,
+    count: int,
+) -> None:
     """Add the square's land inside the ring at `start`, which is cut to the square already.
 
     The rows of `work` after the ring are scratch: 12 × `land_count` + 10 × `count` + 32 of them.

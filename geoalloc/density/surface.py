@@ -3,7 +3,8 @@
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
+from geoalloc._support.tasks import in_slices
 from geoalloc.density import gather as rules
 from geoalloc.density.gather import gather
 from geoalloc.density.lumps import MASS, XX, YY, Lumps
@@ -11,7 +12,6 @@ from geoalloc.density.probe import nodes_along, values_at
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.density.tree import Tree
 from geoalloc.geometry.regions import Regions, box_ring
-from geoalloc.tasks import in_slices
 
 # A lump's error is far below its mass × (size / distance)³, and errors mostly cancel.
 LIMIT_PER_TOLERANCE = 30

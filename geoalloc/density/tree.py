@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
 from geoalloc.density.lumps import MASS
 from geoalloc.geometry.clipping import clip_to_box, copy_ring, room_to_clip, signed_area, with_room
 

@@ -1,1 +1,1 @@
-"""Planar geometry on arrays in km: rings, clipping and the cells of sites."""
+"""Planar geometry on arrays in km: rings, clipping and faces."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Ints, Shapes
+from geoalloc._support.arrays import Ints, Shapes
 from geoalloc.geometry.shapes import areas_of
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 
 EUCLIDEAN, SQUARED, MANHATTAN = 0, 1, 2
 METRICS = {"euclidean": EUCLIDEAN, "squared": SQUARED, "manhattan": MANHATTAN}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Bools, Floats, Ints, Shapes
+from geoalloc._support.arrays import Bools, Floats, Ints, Shapes
 from geoalloc.geometry.clipping import clip_each, encloses
 from geoalloc.geometry.shapes import areas_of, count_up, ring_arrays, ring_edges
 

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats, Ints, Shapes
+from geoalloc._support.arrays import Floats, Ints, Shapes
 
 
 def areas_of(shape: shapely.Geometry) -> shapely.MultiPolygon:

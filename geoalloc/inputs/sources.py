@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-from geoalloc.inputs import files, vector_files
-from geoalloc.inputs.raster_files import SUBDATASET
+from geoalloc.inputs import files
+from geoalloc.inputs.layers import vector_files
+from geoalloc.inputs.rasters.raster_files import SUBDATASET
 
 ARCHIVE_PREFIXES = re.compile(r"(/vsi(zip|gzip|tar|7z|rar)/\{?)+")
 VRT_MEMBERS = ("SourceFilename", "SourceDataset", "SrcDataSource")

@@ -5,12 +5,19 @@ from collections import Counter
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Shapes
+from geoalloc._support.arrays import Shapes
 
 REGION_COLOURS = (
-    "#8fc1e3", "#f7c873", "#9bd19a", "#f2a29b", "#c3aee0",
-    "#ece985", "#86d6cd", "#f3b8d9", "#cdb293",
-)  # fmt: skip
+    "#8fc1e3",
+    "#f7c873",
+    "#9bd19a",
+    "#f2a29b",
+    "#c3aee0",
+    "#ece985",
+    "#86d6cd",
+    "#f3b8d9",
+    "#cdb293",
+)
 INK = "#1f2933"
 BORDER = "#56616d"
 NEW = "#d7263d"

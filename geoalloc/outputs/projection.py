@@ -11,14 +11,14 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from geoalloc.crs.reproject import reproject
 from geoalloc.errors import OptionError, option
 from geoalloc.record import PlanRecord
+from geoalloc.space.crs.reproject import reproject
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from geoalloc.arrays import Shapes
+    from geoalloc._support.arrays import Shapes
 
 
 def map_crs(crs: object) -> CRS:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geoalloc import progress
-from geoalloc.arrays import Floats, sum_of
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats, sum_of
+from geoalloc._support.progress import Deadline
 from geoalloc.geometry.metrics import SQUARED
-from geoalloc.progress import Deadline
-from geoalloc.solvers.allocation import allocate, allocate_and_locate, borders_of, merit, overload
-from geoalloc.solvers.location import measure
-from geoalloc.solvers.problem import Layout, Outcome, Problem
+from geoalloc.space.planar.allocation import allocate, allocate_and_locate, borders_of, merit, overload
+from geoalloc.space.planar.location import measure
+from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 10_000
 LONGEST_STRIDE = 256.0

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from geoalloc import progress, tasks
-from geoalloc.arrays import Floats
+from geoalloc._support import progress, tasks
+from geoalloc._support.arrays import Floats
 from geoalloc.errors import OptionError
 from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.solvers.methods import search_and_finish
-from geoalloc.solvers.problem import Outcome, Problem
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.problem import Outcome, Problem
 
 SCOUTING_EFFORT = 0.15
 MISSES = 3  # the curve may rise and fall again, so look this far past a rise

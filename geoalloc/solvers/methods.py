@@ -6,18 +6,18 @@ from importlib import import_module
 
 import numpy as np
 
-from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
 from geoalloc.errors import OptionError
 from geoalloc.geometry.metrics import METRICS
 from geoalloc.geometry.regions import Regions
-from geoalloc.progress import Deadline
-from geoalloc.solvers.allocation import allocate_and_locate
-from geoalloc.solvers.location import centroids, locate
-from geoalloc.solvers.problem import Layout, Outcome, Problem
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.planar.allocation import allocate_and_locate
+from geoalloc.space.planar.location import centroids, locate
+from geoalloc.space.problem import Layout, Outcome, Problem
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
 

@@ -11,10 +11,11 @@ import pytest
 import shapely
 
 import geoalloc
-from geoalloc import Demand, InputError, OptionError, tasks
-from geoalloc.inputs import blocks
-from tests.api.worlds import QUICK, UTM, sites, write_raster
+from geoalloc import Demand, InputError, OptionError
+from geoalloc._support import tasks
+from geoalloc.inputs.rasters import blocks
 from tests.cli.running import figures, run
+from tests.worlds import QUICK, UTM, sites, write_raster
 
 SPAWN = multiprocessing.get_context("spawn")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.api.worlds import UTM, County, box, metres, sites, write_raster
+from tests.worlds import UTM, County, box, metres, sites, write_raster
 
 
 @pytest.fixture(scope="session")

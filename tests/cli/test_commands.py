@@ -10,8 +10,8 @@ import pytest
 import rasterio
 
 import geoalloc
-from tests.api.worlds import UTM, assert_tiles, box, kilometres, write_raster
 from tests.cli.running import COMMANDS, SOLVE, command, figures, output_of, run, strict_json
+from tests.worlds import UTM, assert_tiles, box, kilometres, write_raster
 
 CLINICS = [(4, 4), (15, 11)]
 EVALUATE = "evaluate people.tif county.gpkg clinics.gpkg -o out.gpkg"

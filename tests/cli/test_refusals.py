@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from geoalloc.outputs import report, staging
+from geoalloc.outputs.files import staging
+from geoalloc.outputs.report import page as report
 from tests.cli.running import COMMANDS, SOLVE, command, output_of, run, snapshot, strict_json
 
 

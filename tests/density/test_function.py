@@ -6,11 +6,11 @@ import shapely
 
 from geoalloc.density.function import FunctionDensity
 from geoalloc.density.lumps import pull
-from geoalloc.density.turned import Turned
+from geoalloc.density.rotated import RotatedDensity
 from geoalloc.errors import GeoallocWarning, InputError
-from geoalloc.geometry.cells import cells
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, turn
 from geoalloc.geometry.regions import Regions
+from geoalloc.space.planar.cells import cells
 from tests.fields import SQUARE, differences, island, ramp
 
 EVERYTHING = Regions.from_shapes([shapely.box(-200, -200, 200, 200)])
@@ -110,7 +110,7 @@ def test_the_hessian_in_the_site_agrees_with_differences(metric):
 
 
 def test_a_turned_density_equals_the_turned_function():
-    turned = Turned(FunctionDensity(ramp, ELL), 0.6)
+    turned = RotatedDensity(FunctionDensity(ramp, ELL), 0.6)
     direct = FunctionDensity(lambda x, y: ramp(*turn(np.stack([x, y], -1), 0.6).T), turned.market)
     sites = turn(np.array([[30.0, 80], [70, 20]]), -0.6)
     regions, edge = cells(sites, np.array([-200.0, -200, 200, 200]), EUCLIDEAN), sites.reshape(1, 4)

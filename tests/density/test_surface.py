@@ -4,9 +4,9 @@ import shapely
 
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
-from geoalloc.geometry.cells import cells
 from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.geometry.regions import Regions
+from geoalloc.space.planar.cells import cells
 from tests.fields import grid_points, island, surface_of, trips
 
 SITES = np.array([[6.2, 7.9], [15.5, 6.1], [17.3, 16.4], [8.0, 17.0]])

@@ -1,6 +1,6 @@
 import pytest
 
-collect_ignore = ["qgis_probe.py"]  # Only QGIS's own Python can import it.
+collect_ignore = ["files/qgis_probe.py"]  # Only QGIS's own Python can import it.
 
 
 @pytest.fixture

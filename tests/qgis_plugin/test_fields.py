@@ -4,7 +4,7 @@ import pytest
 
 from geoalloc.cli.commands import solve
 from geoalloc.errors import option
-from geoalloc.inputs.layers import crs_way_out
+from geoalloc.inputs.layers.features import crs_way_out
 from qgis_plugin.plugin.algorithms import fields, wording
 from qgis_plugin.plugin.plan_files import free_name
 

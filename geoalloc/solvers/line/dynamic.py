@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from geoalloc.arrays import Floats, Ints
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc.solvers.line.problem import Problem
 
 MOST_STRETCHES = 6_000_000  # in the table of what each stretch of the grid costs

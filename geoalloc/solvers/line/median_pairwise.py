@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.density.line import LineDensity
 from geoalloc.solvers.line.pairwise import halfway, solve_euler, sweeps
 from geoalloc.solvers.line.problem import NO_DEMAND, Problem

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.solvers.line.problem import Problem
 
 # Given the outer ends of pairs of regions and the boundaries within them, better boundaries.

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoalloc import checks
-from geoalloc.arrays import Floats
+from geoalloc._support import checks
+from geoalloc._support.arrays import Floats
 from geoalloc.costs import Costs
 from geoalloc.density.line import LineDensity
 from geoalloc.errors import OptionError, warn

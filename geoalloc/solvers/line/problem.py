@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.costs import Costs
 from geoalloc.density.line import LineDensity
 

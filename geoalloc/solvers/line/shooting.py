@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.solvers.line.problem import Problem
 from geoalloc.solvers.line.tiling import Tiler
 

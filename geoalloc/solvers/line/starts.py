@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.errors import OptionError
 from geoalloc.solvers.line import dynamic
 from geoalloc.solvers.line.problem import Problem

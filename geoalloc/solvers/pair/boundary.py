@@ -6,14 +6,14 @@ from typing import Protocol
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.density.protocol import Density, EdgeNodes
 from geoalloc.geometry.metrics import MANHATTAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import outline
-from geoalloc.solvers.borders import Borders
-from geoalloc.solvers.location import locate
-from geoalloc.solvers.problem import Layout, Problem
+from geoalloc.space.planar.borders import Borders
+from geoalloc.space.planar.location import locate
+from geoalloc.space.problem import Layout, Problem
 
 
 class Family(Protocol):

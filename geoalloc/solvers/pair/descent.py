@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import pull
-from geoalloc.progress import Deadline
 from geoalloc.solvers.armijo import armijo
 from geoalloc.solvers.pair.boundary import Split, bisector, first_split
-from geoalloc.solvers.problem import Layout, Outcome, Problem
+from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 3000
 QUIET_STEPS = 3

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED, distance
-from geoalloc.progress import Deadline
 from geoalloc.solvers.pair.boundary import Split, Straight, ThreeSegments, bisector, first_split, main_axis
-from geoalloc.solvers.problem import Layout, Outcome, Problem
+from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_SHOTS = 300
 DIFFERENCE = 1e-3  # of the market's size

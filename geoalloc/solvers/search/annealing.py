@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Bools, Floats, sum_of
+from geoalloc._support.arrays import Bools, Floats, sum_of
+from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED
-from geoalloc.progress import Deadline
-from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.search.cloud import cloud_of, settle
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import assign
-from geoalloc.solvers.siting import Ground, permitted
+from geoalloc.space.problem import Problem
+from geoalloc.space.siting import SitingArrays, permitted
 
 POINTS_A_FACILITY = 42
 LEAST_POINTS = 1600
@@ -26,14 +26,14 @@ class Arena(NamedTuple):
     cloud: Floats
     fixed: int
     metric: int
-    ground: Ground
+    siting: SitingArrays
 
     @classmethod
     def of(cls, problem: Problem, facilities: int, fineness: float) -> "Arena":
         # Few sizes, so that searches for neighbouring numbers share a cloud.
         points = max(LEAST_POINTS, POINTS_A_FACILITY * 1.25 ** round(math.log(facilities, 1.25)))
         cloud = cloud_of(problem.density, round(points * fineness), problem.metric)
-        return cls(cloud, problem.fixed, problem.metric, problem.siting.ground)
+        return cls(cloud, problem.fixed, problem.metric, problem.siting.arrays)
 
 
 class Found(NamedTuple):
@@ -43,9 +43,9 @@ class Found(NamedTuple):
 
 def resized(arena: Arena, sites: Floats, n: int, rng: np.random.Generator) -> Floats:
     """Close the facilities least missed, or open more where trips are longest, until there are `n`."""
-    cloud, fixed, metric, ground = arena
+    cloud, fixed, metric, siting = arena
     if not len(sites):
-        sites = np.array([permitted(ground, *cloud[rng.choice(len(cloud), p=cloud[:, MASS]), X : Y + 1])])
+        sites = np.array([permitted(siting, *cloud[rng.choice(len(cloud), p=cloud[:, MASS]), X : Y + 1])])
     while len(sites) != n:
         found = assign(cloud, sites, metric)
         batch = min(abs(n - len(sites)), 1 + len(sites) // 20)
@@ -55,7 +55,7 @@ def resized(arena: Arena, sites: Floats, n: int, rng: np.random.Generator) -> Fl
         else:
             travel = cloud[:, MASS] * found.length
             drawn = cloud[rng.choice(len(cloud), batch, p=travel / travel.sum()), X : Y + 1]
-            sites = np.vstack([sites, [permitted(ground, x, y) for x, y in drawn]])
+            sites = np.vstack([sites, [permitted(siting, x, y) for x, y in drawn]])
     return sites
 
 
@@ -70,11 +70,11 @@ def anneal(
 
     Returns the last sites, and the best of each sweep.
     """
-    cloud, fixed, metric, ground = arena
+    cloud, fixed, metric, siting = arena
     rng, bests = np.random.default_rng(seed), []
     sites = resized(arena, sites, n, rng)
     for heat in heats:
-        mean, sites, found = settle(cloud, sites, fixed, metric, ground, 3)
+        mean, sites, found = settle(cloud, sites, fixed, metric, siting, 3)
         loss = sum_of(found.owner, cloud[:, MASS] * found.detour, n)
         sites, best = sites.copy(), sites.copy()
         draws = rng.random((0 if deadline.passed() else moves, DRAWS))

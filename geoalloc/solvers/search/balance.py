@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel, vector_kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
-from geoalloc.solvers.siting import Ground
+from geoalloc.space.siting import SitingArrays
 
 # A table of facilities has x and y, then these. Demand is a share of the whole; prices are distances.
 MOVES, CAPACITY, RENT, LOAD, MARGINAL, STEP = range(2, 8)
@@ -25,9 +25,17 @@ HOPE = 6.0
 
 @kernel
 def balance(
-    cloud: Floats, table: Floats, metric: int, ground: Ground, scale: float, exponent: float, steps: int,
-    bar: float, owner: Ints, trips: Floats,
-) -> float:  # fmt: skip
+    cloud: Floats,
+    table: Floats,
+    metric: int,
+    siting: SitingArrays,
+    scale: float,
+    exponent: float,
+    steps: int,
+    bar: float,
+    owner: Ints,
+    trips: Floats,
+) -> float:
     """Step the facilities in `table` until they rest or cannot get below `bar`.
 
     A load costs ``scale × load ** exponent``. Returns the cost, or infinity if the loads did not come
@@ -90,7 +98,7 @@ def balance(
                     return value
                 saving = 0.0
             else:
-                _step_sites(table, sums, partners, flows, metric, ground)
+                _step_sites(table, sums, partners, flows, metric, siting)
                 _rent_step(table, partners, flows, damping)
                 floor = -np.inf
         for j in range(n):
@@ -100,13 +108,13 @@ def balance(
 
 @kernel
 def _step_sites(
-    table: Floats, sums: Floats, partners: Ints, flows: Floats, metric: int, ground: Ground
+    table: Floats, sums: Floats, partners: Ints, flows: Floats, metric: int, siting: SitingArrays
 ) -> None:
     """Move the sites, and foresee the demand that each so draws from its neighbours."""
     for j in range(len(table)):
         x, y = table[j, 0], table[j, 1]
         if table[j, MOVES]:
-            step_site(table, j, sums, metric, ground)
+            step_site(table, j, sums, metric, siting)
         for slot in range(LINKS):
             if partners[j, slot] >= 0:
                 drawn = flows[j, slot, 1] * (table[j, 0] - x) + flows[j, slot, 2] * (table[j, 1] - y)
@@ -116,9 +124,17 @@ def _step_sites(
 
 @vector_kernel
 def _share_out(
-    cloud: Floats, work: Floats, owner: Ints, runner_up: Ints, table: Floats, metric: int, trips: Floats,
-    sums: Floats, partners: Ints, flows: Floats,
-) -> tuple[float, float]:  # fmt: skip
+    cloud: Floats,
+    work: Floats,
+    owner: Ints,
+    runner_up: Ints,
+    table: Floats,
+    metric: int,
+    trips: Floats,
+    sums: Floats,
+    partners: Ints,
+    flows: Floats,
+) -> tuple[float, float]:
     """Add up loads and Weiszfeld's sums. A point on a border is shared, so that loads vary smoothly.
 
     Returns the cost with prices, and the travel.

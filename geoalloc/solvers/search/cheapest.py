@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats
-from geoalloc.compiled import vector_kernel
+from geoalloc._support.arrays import Floats
+from geoalloc._support.compiled import vector_kernel
 from geoalloc.geometry.metrics import SQUARED
 
 BLOCK = 64  # neighbouring points that dismiss facilities together

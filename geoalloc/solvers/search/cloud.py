@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel, vector_kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.protocol import Density
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 from geoalloc.solvers.search.nearest import SOFT, Assignment, assign
-from geoalloc.solvers.siting import Ground, permitted
+from geoalloc.space.siting import SitingArrays, permitted
 
 SOFTNESS = {MANHATTAN: 0.2, SQUARED: 1.0}
 EUCLIDEAN_SOFTNESS = 0.6
@@ -50,16 +50,18 @@ def stiffness(dx: float, dy: float, soft: float, metric: int) -> tuple[float, fl
 
 
 @kernel
-def step_site(sites: Floats, j: int, sums: Floats, metric: int, ground: Ground) -> None:
+def step_site(sites: Floats, j: int, sums: Floats, metric: int, siting: SitingArrays) -> None:
     """An over-relaxed Weiszfeld step; row j of `sums` holds the weights and weighted offsets, in x and y."""
     if sums[j, 0] > 0:
         factor = 1.4 if metric == SQUARED else OVER_RELAXATION
         x, y = sites[j, 0] + factor * sums[j, 1] / sums[j, 0], sites[j, 1] + factor * sums[j, 3] / sums[j, 2]
-        sites[j, 0], sites[j, 1] = permitted(ground, x, y)
+        sites[j, 0], sites[j, 1] = permitted(siting, x, y)
 
 
 @kernel
-def _step_all(cloud: Floats, owner: Ints, sites: Floats, fixed: int, metric: int, ground: Ground) -> None:
+def _step_all(
+    cloud: Floats, owner: Ints, sites: Floats, fixed: int, metric: int, siting: SitingArrays
+) -> None:
     sums = np.zeros((len(sites), 4))
     for k in range(len(cloud)):
         j = owner[k]
@@ -70,18 +72,18 @@ def _step_all(cloud: Floats, owner: Ints, sites: Floats, fixed: int, metric: int
         sums[j, 2] += cloud[k, MASS] * wy
         sums[j, 3] += cloud[k, MASS] * wy * dy
     for j in range(fixed, len(sites)):
-        step_site(sites, j, sums, metric, ground)
+        step_site(sites, j, sums, metric, siting)
 
 
 def settle(
-    cloud: Floats, sites: Floats, fixed: int, metric: int, ground: Ground, steps: int
+    cloud: Floats, sites: Floats, fixed: int, metric: int, siting: SitingArrays, steps: int
 ) -> tuple[float, Floats, Assignment]:
     """Step all sites at once while that pays; return the mean trip, the sites and their assignment."""
     found = assign(cloud, sites, metric)
     mean = float((cloud[:, MASS] * found.length).sum())
     for _ in range(steps):
         moved = sites.copy()
-        _step_all(cloud, found.owner, moved, fixed, metric, ground)
+        _step_all(cloud, found.owner, moved, fixed, metric, siting)
         again = assign(cloud, moved, metric)
         gain = mean - float((cloud[:, MASS] * again.length).sum())
         if gain > 0:

@@ -6,7 +6,7 @@ other, so each patch can be taken from the plan that serves it better.
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints, sum_of
+from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.density.lumps import MASS
 from geoalloc.solvers.search.annealing import Arena, Found, settled, shared_sites
 from geoalloc.solvers.search.nearest import assign

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from geoalloc import progress
-from geoalloc.arrays import Floats
-from geoalloc.geometry.cells import cells
-from geoalloc.solvers.allocation import overload
-from geoalloc.solvers.location import measure
-from geoalloc.solvers.problem import Problem
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.planar.allocation import overload
+from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.location import measure
+from geoalloc.space.problem import Problem
 
 
 def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoalloc.arrays import Floats
-from geoalloc.progress import Deadline
-from geoalloc.solvers.allocation import allocate, merit
-from geoalloc.solvers.location import locate
-from geoalloc.solvers.problem import Layout, Problem
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
+from geoalloc.space.planar.allocation import allocate, merit
+from geoalloc.space.planar.location import locate
+from geoalloc.space.problem import Layout, Problem
 
 TOLERANCE = 1e-6
 MAX_STEPS = 150

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geoalloc.arrays import Floats
+from geoalloc._support.arrays import Floats
 from geoalloc.geometry.metrics import SQUARED, distance
-from geoalloc.solvers.problem import Problem
+from geoalloc.space.problem import Problem
 
 
 def fitted(problem: Problem, new: Floats) -> Floats:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc import progress, tasks
-from geoalloc.arrays import Floats
-from geoalloc.progress import Deadline
-from geoalloc.solvers.problem import Problem
+from geoalloc._support import progress, tasks
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
 from geoalloc.solvers.search.annealing import Arena, Found, anneal, distinct, settled, shared_sites
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
+from geoalloc.space.problem import Problem
 
 
 class Round(NamedTuple):

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import ZERO, kernel, vector_kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
-from geoalloc.solvers.siting import Ground, permitted
+from geoalloc.space.siting import SitingArrays, permitted
 
 NEIGHBOURS = 7
 GROUP = 2 * NEIGHBOURS + 2
@@ -27,9 +27,18 @@ LANES = 32
 
 @kernel
 def try_moves(
-    cloud: Floats, sites: Floats, fixed: int, metric: int, ground: Ground, owner: Ints, lengths: Floats,
-    loss: Floats, draws: Floats, temperature: float, best: Floats,
-) -> None:  # fmt: skip
+    cloud: Floats,
+    sites: Floats,
+    fixed: int,
+    metric: int,
+    siting: SitingArrays,
+    owner: Ints,
+    lengths: Floats,
+    loss: Floats,
+    draws: Floats,
+    temperature: float,
+    best: Floats,
+) -> None:
     """Make a move for each row of `draws`, updating `sites`; leave the best seen in `best`.
 
     `loss` is roughly what closing each facility would cost.
@@ -48,7 +57,7 @@ def try_moves(
     for move in range(len(draws)):
         draw = draws[move]
         target = _draw_point(cloud, lengths, head, after, travel, draw[0])
-        x, y = permitted(ground, cloud[target, X], cloud[target, Y])
+        x, y = permitted(siting, cloud[target, X], cloud[target, Y])
         size = _add_nearest(sites, x, y, group, ZERO, gaps)
         lifted = group[int(draw[2] * draw[2] * size)]
         if draw[1] > NEARBY_SHARE or lifted < fixed:
@@ -71,7 +80,7 @@ def try_moves(
         for c in range(count, count + LANES):
             work[W_MASS, c], work[W_SOFT, c] = 0.0, 1.0
         bar = before - temperature * math.log(1 - draw[3])
-        now = _resettle(work, count, x, y, trial, kept, group, size, fixed, metric, ground, sums, bar)
+        now = _resettle(work, count, x, y, trial, kept, group, size, fixed, metric, siting, sums, bar)
         if now >= bar:
             continue
 
@@ -131,9 +140,20 @@ def _add_nearest(sites: Floats, x: float, y: float, group: Ints, size: int, gaps
 
 @kernel
 def _resettle(
-    work: Floats, count: int, x: float, y: float, trial: Floats, kept: Floats, group: Ints, size: int,
-    fixed: int, metric: int, ground: Ground, sums: Floats, bar: float,
-) -> float:  # fmt: skip
+    work: Floats,
+    count: int,
+    x: float,
+    y: float,
+    trial: Floats,
+    kept: Floats,
+    group: Ints,
+    size: int,
+    fixed: int,
+    metric: int,
+    siting: SitingArrays,
+    sums: Floats,
+    bar: float,
+) -> float:
     """Step the `trial` sites until they rest or cannot get below `bar`; leave the best in `kept`."""
     least = np.inf
     for _ in range(MAX_STEPS):
@@ -148,7 +168,7 @@ def _resettle(
         _pulls(work, count, x, y, trial, size, metric, sums)
         for g in range(size):
             if group[g] >= fixed:
-                step_site(trial, g, sums, metric, ground)
+                step_site(trial, g, sums, metric, siting)
     return least
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import vector_kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import vector_kernel
 from geoalloc.density.lumps import X, Y
 from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 
@@ -41,9 +41,16 @@ def length(dx: float, dy: float, soft: float, metric: int) -> float:
 
 @vector_kernel
 def _assign(
-    cloud: Floats, sites: Floats, metric: int, boxes: Floats, contenders: Ints, owner: Ints, lengths: Floats,
-    runner_up: Ints, detour: Floats,
-) -> None:  # fmt: skip
+    cloud: Floats,
+    sites: Floats,
+    metric: int,
+    boxes: Floats,
+    contenders: Ints,
+    owner: Ints,
+    lengths: Floats,
+    runner_up: Ints,
+    detour: Floats,
+) -> None:
     """Halve the cloud again and again, keeping the sites that may be first or second in each half's box.
 
     Row d + 1 of `contenders` holds their number, then those of the box at depth d above the present leaf.

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from geoalloc import progress, tasks
-from geoalloc.arrays import Floats, sum_of
+from geoalloc._support import progress, tasks
+from geoalloc._support.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED, distance
-from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced_moves import CLOUD_ERROR, PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.solvers.siting import permitted
+from geoalloc.space.problem import Problem
+from geoalloc.space.siting import permitted
 
 FINENESS = 0.6
 MOVES_A_FACILITY = 14
@@ -94,4 +94,4 @@ def _where_demand_is(arena: Arena, n: int, rng: np.random.Generator) -> Floats:
     """Sites with equal shares of demand between them, as tight capacities would have it."""
     cloud = arena.cloud
     drawn = cloud[np.searchsorted(np.cumsum(cloud[:, MASS]), (np.arange(n) + rng.uniform(0.2, 0.8, n)) / n)]
-    return np.array([permitted(arena.ground, x, y) for x, y in drawn[:, X : Y + 1]])
+    return np.array([permitted(arena.siting, x, y) for x, y in drawn[:, X : Y + 1]])

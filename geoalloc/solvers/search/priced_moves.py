@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.arrays import Bools, Floats, Ints
+from geoalloc._support.arrays import Bools, Floats, Ints
+from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.geometry.metrics import SQUARED, distance
-from geoalloc.progress import Deadline
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES, RENT, balance
-from geoalloc.solvers.siting import permitted
+from geoalloc.space.siting import permitted
 
 NEIGHBOURS = 12
 WHOLE_UP_TO = 64  # prices carry a move's effect far, so up to this many facilities all resettle
@@ -30,7 +30,7 @@ class PricedArena(NamedTuple):
 
     @property
     def on_candidates(self) -> bool:
-        return not len(self.arena.ground.edges)
+        return not len(self.arena.siting.edges)
 
 
 class _State(NamedTuple):
@@ -64,23 +64,23 @@ def anneal_priced(
 
 def _balanced(priced: PricedArena, cloud: Floats, table: Floats, steps: int, bar: float = np.inf) -> _State:
     owner, trips, table = np.empty(len(cloud), np.int64), np.empty(len(cloud)), table.copy()
-    _, _, metric, ground = priced.arena
-    value = balance(cloud, table, metric, ground, priced.scale, priced.exponent, steps, bar, owner, trips)
+    _, _, metric, siting = priced.arena
+    value = balance(cloud, table, metric, siting, priced.scale, priced.exponent, steps, bar, owner, trips)
     table[:, MOVES] *= not priced.on_candidates
     return _State(value, table, owner, trips)
 
 
 def _proposal(priced: PricedArena, state: _State, rng: np.random.Generator) -> tuple[Floats, Bools] | None:
     """The table with one facility lifted and dropped elsewhere, and the group that is to resettle."""
-    (cloud, fixed, _, ground), table = priced.arena, state.table
+    (cloud, fixed, _, siting), table = priced.arena, state.table
 
     def nearest(point: Floats) -> Ints:
         return np.argsort(distance(SQUARED, table[:, :2] - point), kind="stable")[:NEIGHBOURS]
 
     burden = np.cumsum(cloud[:, MASS] * (state.trips + table[state.owner, RENT]))
-    place = np.array(permitted(ground, *cloud[np.searchsorted(burden, rng.random() * burden[-1]), X : Y + 1]))
+    place = np.array(permitted(siting, *cloud[np.searchsorted(burden, rng.random() * burden[-1]), X : Y + 1]))
     if priced.on_candidates and rng.random() < 0.3:  # a candidate need not be the nearest to any demand
-        place = ground.refuges[rng.integers(len(ground.refuges))]
+        place = siting.refuges[rng.integers(len(siting.refuges))]
     near = nearest(place)
     if priced.on_candidates and (table[near[0], :2] == place).all():
         return None
@@ -97,7 +97,7 @@ def _proposal(priced: PricedArena, state: _State, rng: np.random.Generator) -> t
         trial[lifted, CAPACITY] = priced.sized[distance(SQUARED, priced.sized[:, :2] - place).argmin(), 2]
     elif priced.on_candidates:
         # Stepping to the nearest candidate helps where they lie thick, and may spoil a plan where not.
-        trial[fixed:, MOVES] = rng.random() < len(ground.refuges) / (len(ground.refuges) + 10 * len(table))
+        trial[fixed:, MOVES] = rng.random() < len(siting.refuges) / (len(siting.refuges) + 10 * len(table))
     return trial, group
 
 

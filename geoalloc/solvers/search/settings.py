@@ -4,7 +4,7 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from geoalloc.progress import Deadline
+from geoalloc._support.progress import Deadline
 
 MOST_CHAINS = 32
 

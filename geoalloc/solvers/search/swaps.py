@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geoalloc.arrays import Floats, Ints
-from geoalloc.compiled import kernel
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import kernel
+from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.progress import Deadline
 from geoalloc.solvers.search.annealing import Arena, Found
 from geoalloc.solvers.search.nearest import SOFT, assign, length
 
@@ -16,10 +16,10 @@ SHORTLIST = 50
 
 def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
     """Make the best exchange until none helps."""
-    cloud, fixed, metric, ground = arena
-    candidates, found = ground.refuges, assign(cloud, sites, metric)
+    cloud, fixed, metric, siting = arena
+    candidates, found = siting.refuges, assign(cloud, sites, metric)
     value = (cloud[:, MASS] * found.length).sum()
-    while len(ground.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
+    while len(siting.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
         detour = found.detour if len(sites) > 1 else np.full(len(cloud), np.inf)
         change, closed = _best_exchanges(
             cloud, candidates, found.owner, found.length, detour, fixed, len(sites), metric
@@ -34,9 +34,9 @@ def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
                 sites, found, value, candidates = trial, after, mean, candidates[order[:SHORTLIST]]
                 break
         else:
-            if len(candidates) == len(ground.refuges):
+            if len(candidates) == len(siting.refuges):
                 break
-            candidates = ground.refuges
+            candidates = siting.refuges
     return Found(float(value), sites)
 
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc import progress
-from geoalloc.arrays import Floats
+from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
 from geoalloc.geometry.metrics import EUCLIDEAN, distance
-from geoalloc.progress import Deadline
 from geoalloc.solvers.armijo import armijo
-from geoalloc.solvers.location import locate
-from geoalloc.solvers.problem import Layout, Outcome, Problem
 from geoalloc.solvers.vertex.events import first_mesh, moved, split_off, straightened
 from geoalloc.solvers.vertex.gradient import Slopes, slopes
 from geoalloc.solvers.vertex.mesh import Mesh
+from geoalloc.space.planar.location import locate
+from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 10_000
 FIRST_TOLERANCE = 1e-4

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Floats, Ints, Shapes
+from geoalloc._support.arrays import Floats, Ints, Shapes
 from geoalloc.geometry.faces import faces_within, joined, snapping_grid
 from geoalloc.geometry.metrics import EUCLIDEAN, cross, distance
 from geoalloc.solvers.vertex.mesh import Mesh

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from geoalloc.arrays import Floats, Ints, sum_of
+from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.geometry.metrics import EUCLIDEAN, distance
-from geoalloc.solvers.borders import Borders, even_nodes
-from geoalloc.solvers.problem import Problem
 from geoalloc.solvers.vertex.mesh import Mesh
+from geoalloc.space.planar.borders import Borders, even_nodes
+from geoalloc.space.problem import Problem
 
 RIDGE = 1e-5
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geoalloc.arrays import Bools, Floats, Ints, Shapes
+from geoalloc._support.arrays import Bools, Floats, Ints, Shapes
 from geoalloc.geometry.metrics import cross
 from geoalloc.geometry.regions import NOBODY, Regions, bridged
 from geoalloc.geometry.shapes import following, ring_arrays

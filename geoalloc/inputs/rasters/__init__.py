@@ -1,0 +1,1 @@
+"""Rasters: files, open datasets and arrays."""

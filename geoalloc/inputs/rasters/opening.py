@@ -1,0 +1,291 @@
+"""Open a demand raster in any of its forms, as one band with a place on the earth."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.io
+from affine import Affine
+from pyproj import CRS
+from rasterio.errors import RasterioError
+
+from geoalloc._support import checks
+from geoalloc._support.arrays import Floats
+from geoalloc.errors import InputError, OptionError, option
+from geoalloc.inputs import files, labels
+from geoalloc.inputs.rasters import bands, raster_files
+
+FLOAT32_MAX = float(np.finfo(np.float32).max)
+# Programs write float32's limit as nodata with more or fewer digits.
+FLOAT32_LIMITS = (FLOAT32_MAX, 3.402823e38, 3.40282e38, 3.4e38)
+DENSITY_WORDS = re.compile(
+    r"densit|densid|dichte|(?<![a-z])(pop)?dens(?![a-z])|_pd_"
+    r"|(per|/)[ _]*(sq\w*\.?[ _]*(km|kilomet)|km\W{0,2}[2²]|km²)|km\W{0,2}(-2|⁻²)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """One band of demand. A pixel's value is raw × `scale` + `offset`, unless raw is NaN or in `nodata`."""
+
+    name: str
+    crs: CRS
+    transform: Affine
+    height: int
+    width: int
+    block_shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    scale: float
+    offset: float
+    nodata: tuple[float, ...]
+    values_vouched_for: bool  # by a nodata of nan: the user says that no other value is a mark
+    says_density: bool
+    band: bands.Band = field(repr=False)
+
+    def read(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        """Raw values, NaN where masked. Thread-safe. The result may be a view: do not write to it."""
+        with _reading(self.name):
+            return self.band.read(top, bottom, left, right)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a source says of itself, before it is checked."""
+
+    name: str
+    crs: Any
+    transform: Affine | None
+    shape: tuple[int, int]
+    block_shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: tuple[float, ...] = ()
+    words: str = ""  # units and descriptions
+
+
+def open_raster(
+    source: Any,
+    *,
+    band: int | str | None = None,
+    nodata: float | Sequence[float] | None = None,
+    crs: Any = None,
+    transform: Any = None,
+) -> Raster:
+    """Open a path, a rasterio dataset, a DataArray or an array. `crs` and `transform` override its own."""
+    given = _given_nodata(nodata)
+    crs = None if crs is None else labels.given_crs(crs, option("raster_crs"))
+    transform = None if transform is None else _given_transform(transform)
+
+    def checked(header: Header) -> Raster:
+        header = header if transform is None else replace(header, transform=transform)
+        return _raster(header, given, crs, placed=transform is not None)
+
+    if files.is_path(source):
+        with bands.quiet_georeferencing():
+            dataset, name, band = raster_files.open_file(os.fsdecode(source), band)
+        with dataset, _reading(name):
+            index = raster_files.choose_band(dataset, name, band)
+            raster = checked(_dataset_header(dataset, name, index))
+            choice = bands.BandChoice.of(dataset, index)
+            return replace(raster, band=bands.file_band(dataset, dataset.name, choice))
+    if isinstance(source, rasterio.io.DatasetReaderBase):
+        name = _dataset_name(source)
+        if source.closed or source.mode == "w":
+            raise InputError(f"{name} is not open for reading. Give its path, or open it again.")
+        index = raster_files.choose_band(source, name, band)
+        with _reading(name):
+            raster = checked(_dataset_header(source, name, index))
+            return replace(raster, band=_open_band(source, bands.BandChoice.of(source, index)))
+    if "xarray" in sys.modules and isinstance(
+        source, sys.modules["xarray"].DataArray | sys.modules["xarray"].Dataset
+    ):
+        from geoalloc.inputs.rasters.data_arrays import data_array_header
+
+        header, array = data_array_header(source, band)
+        return replace(checked(header), band=bands.ArrayBand(array))
+    if isinstance(source, np.ndarray):
+        array = _plain_array(source, band)
+        header = Header("the array", None, None, array.shape, (1, array.shape[1]), array.dtype)
+        return replace(checked(header), band=bands.ArrayBand(array))
+    if hasattr(source, "geom_type"):
+        raise raster_files.vector_refusal(f"The {type(source).__name__}")
+    raise InputError(
+        f"The raster must be a path, an open rasterio dataset, a DataArray or a numpy array, "
+        f"not {type(source).__name__}."
+    )
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (RasterioError, OSError) as error:
+        raise InputError(
+            f"{name} cannot be read to its end ({files.reason(error)}). If it is a download that was cut "
+            "off, fetch it again; if it is a mosaic, check that its tiles are all there; on a cluster, the "
+            "workers must see it at the same path."
+        ) from error
+
+
+def _given_nodata(nodata: Any) -> tuple[float, ...]:
+    if nodata is None:
+        return ()
+    values = list(nodata) if np.iterable(nodata) and not isinstance(nodata, str) else [nodata]
+    if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
+        raise OptionError(f"nodata must be a number or a list of numbers, not {nodata!r}.")
+    return tuple(map(float, values))
+
+
+def _given_transform(transform: Any) -> Affine:
+    # Six bare numbers could be in GDAL's order or in rasterio's.
+    if not isinstance(transform, Affine):
+        raise OptionError(
+            f"transform must be an Affine, such as rasterio.transform.from_origin(west, north, width, "
+            f"height) or Affine.from_gdal(*numbers), not {transform!r}."
+        )
+    return transform
+
+
+def _plain_array(array: Any, band: int | str | None) -> Any:
+    if array.ndim == 3:
+        return array[raster_files.choose("The array", "bands", [""] * len(array), band)]
+    if array.ndim != 2:
+        raise InputError(f"The array must have rows and columns, but its shape is {array.shape}.")
+    raster_files.choose("The array", "bands", [""], band)
+    return array
+
+
+def _dataset_name(dataset: Any) -> str:
+    path = getattr(dataset, "src_dataset", dataset).name
+    return "the open raster" if not path or path.startswith("/vsimem/") else files.file_name(path)
+
+
+def _open_band(dataset: Any, choice: bands.BandChoice) -> bands.Band:
+    """Read a plain file through handles of our own, in parallel; anything else through the user's."""
+    plain = type(dataset) is rasterio.io.DatasetReader and not dataset.options
+    if plain and Path(dataset.name).is_file():
+        path = str(Path(dataset.name).absolute())
+        with bands.quiet_georeferencing(), rasterio.open(path, sharing=False) as again:
+            if (again.shape, again.transform) == (dataset.shape, dataset.transform):
+                return bands.file_band(again, path, choice)
+    return bands.OpenBand(dataset, choice)
+
+
+def _dataset_header(dataset: Any, name: str, index: int) -> Header:
+    i, tags = index - 1, dataset.tags()
+    crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else raster_files.crs_beside_gzip(dataset)
+    # NetCDF's conventions mark longitude and latitude by their units alone.
+    if crs is None and {"degrees_east", "degrees_north"} <= set(tags.values()):
+        crs = 4326
+    described = {**tags, **dataset.tags(index)}
+    keys = ("units", "unit", "long_name", "standard_name", "netcdf_varname", "tifftag_imagedescription")
+    words = [dataset.units[i], dataset.descriptions[i]]
+    words += [value for key, value in described.items() if key.lower() in (*keys, "description")]
+    words.append(files.file_name(dataset.name))
+    return Header(
+        name,
+        crs,
+        dataset.transform,
+        dataset.shape,
+        dataset.block_shapes[i],
+        np.dtype(dataset.dtypes[i].replace("complex_int16", "complex64")),
+        dataset.scales[i],
+        dataset.offsets[i],
+        () if dataset.nodatavals[i] is None else (dataset.nodatavals[i],),
+        " ".join(filter(None, words)),
+    )
+
+
+def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, placed: bool) -> Raster:
+    """Check `header`, before any pixel is read. The caller supplies the band."""
+    name, transform, (height, width) = header.name, header.transform, header.shape
+    subject = name[0].upper() + name[1:] if name.startswith("the ") else name
+    if header.dtype.kind not in "biuf":
+        raise InputError(f"{subject} holds values of type {header.dtype}, but demand must be real numbers.")
+    if height * width == 0:
+        raise InputError(f"{subject} has no pixels.")
+    if height * width > checks.MAX_PIXELS:
+        raise InputError(
+            f"{subject} has {height * width:,} pixels, and the limit is {checks.MAX_PIXELS:,}. "
+            "Cut it to the market (gdal_translate -projwin), or coarsen it (gdalwarp -r sum)."
+        )
+    if transform is None or (transform.is_identity and not placed):
+        raise InputError(
+            f"{subject} has no geotransform, so its pixels have no place on the map. In Python, give "
+            "transform=. For a file, restore its world file (.tfw), set its corners with gdal_edit "
+            "-a_ullr, or, if it has only control points, run it through gdalwarp. A download that was "
+            "cut off can lose it too."
+        )
+    if not np.isfinite(tuple(transform)).all() or transform.determinant == 0:
+        raise InputError(
+            f"{subject} has a geotransform that gives its pixels no area: {tuple(transform)[:6]}."
+        )
+    if not (math.isfinite(header.scale) and math.isfinite(header.offset)) or header.scale == 0:
+        raise InputError(
+            f"{subject} has a scale of {header.scale} and an offset of {header.offset}, which leave no "
+            "values. Correct them with gdal_edit -scale and -offset."
+        )
+    return Raster(
+        name=name,
+        crs=_checked_crs(subject, header, transform, crs),
+        transform=transform,
+        height=height,
+        width=width,
+        block_shape=header.block_shape,
+        dtype=header.dtype,
+        scale=float(header.scale),
+        offset=float(header.offset),
+        nodata=_as_stored((*header.nodata, *nodata), header.dtype, typed=nodata),
+        values_vouched_for=any(map(math.isnan, nodata)),
+        says_density=bool(DENSITY_WORDS.search(f"{name} {header.words}")),
+        band=bands.ArrayBand(None),
+    )
+
+
+def _checked_crs(name: str, header: Header, transform: Affine, given: CRS | None) -> CRS:
+    height, width = header.shape
+    a, b, c, d, e, f = tuple(transform)[:6]
+    columns, rows = np.array([0, width, 0, width]), np.array([0, 0, height, height])
+    x, y = a * columns + b * rows + c, d * columns + e * rows + f
+    bounds, pixel = (x.min(), y.min(), x.max(), y.max()), max(math.hypot(a, d), math.hypot(b, e))
+    # A global grid with pixels centred on the poles overhangs them.
+    slack = min(pixel, 5.0)
+    in_degrees = labels.could_be_degrees(bounds, slack)
+    way_out = f"Give its true CRS with {option('raster_crs')}."
+    crs = given or labels.usable_crs(header.crs)
+    if crs is None:
+        hint = "could be longitude and latitude (EPSG:4326)" if in_degrees else "look projected"
+        raise InputError(f"{name} has no CRS. Its coordinates ({labels.extent(bounds)}) {hint}. {way_out}")
+    labels.check_degrees(name, crs, bounds, way_out, slack)
+    in_km = crs.axis_info[0].unit_conversion_factor > 1
+    if given is None and crs.is_projected and not in_km and in_degrees and pixel < 1:
+        raise labels.degrees_mislabelled(name, crs, bounds, way_out)
+    return crs
+
+
+def _as_stored(values: Iterable[float], dtype: np.dtype[Any], typed: Sequence[float]) -> tuple[float, ...]:
+    """Each value as a pixel of `dtype` would hold it, leaving out those that no pixel can equal."""
+    stored = []
+    for value in map(float, values):
+        if dtype.kind != "f":
+            stored += [value] if value.is_integer() else []
+            continue
+        if 3.39e38 < abs(value) < 3.41e38 and dtype.itemsize >= 4:
+            limits = FLOAT32_LIMITS if value in typed else FLOAT32_LIMITS[:1]
+            stored += [math.copysign(float(np.float32(limit)), value) for limit in limits]
+        elif 1.79e308 < abs(value) < math.inf and dtype.itemsize >= 8:
+            stored.append(math.copysign(sys.float_info.max, value))
+        if abs(value) <= float(np.finfo(dtype).max) or math.isinf(value):
+            stored.append(float(dtype.type(value)))
+    return tuple(dict.fromkeys(stored))

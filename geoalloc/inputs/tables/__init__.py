@@ -1,0 +1,1 @@
+"""Sites, from a layer of points, a table or a list."""

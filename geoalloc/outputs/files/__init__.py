@@ -1,0 +1,1 @@
+"""The formats in which a plan is stored, and how files are put in place."""

@@ -1,0 +1,87 @@
+"""Default QGIS styles, as QML."""
+
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from geopandas import GeoDataFrame
+
+from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, region_colours
+from geoalloc.outputs.text.wording import STOCK_NAMES
+
+# The number, and the name unless it only repeats the number.
+_STOCK = ", ".join(f"""'{word} ' || "region_id\"""" for word in STOCK_NAMES)
+LABEL = f"""concat("region_id", if("name" IN ('', {_STOCK}), '', ' ' || "name"))"""
+
+
+def region_style(regions: GeoDataFrame) -> str:
+    root = _root(labelled=False)
+    colours = region_colours(regions.geometry.to_numpy())
+    categories = [
+        (str(region), f"Region {region}", {"color": _rgba(colour, 190), "outline_color": _rgba(BORDER)})
+        for region, colour in zip(regions["region_id"], colours, strict=True)
+    ]
+    _categorise(root, "region_id", "fill", "SimpleFill", categories)
+    SubElement(root, "previewExpression").text = """'Region ' || "region_id\""""
+    return tostring(root, encoding="unicode")
+
+
+def facility_style(facilities: GeoDataFrame) -> str:
+    root = _root(labelled=True)
+    rim = {"outline_color": _rgba("#ffffff"), "outline_width": "0.3"}
+    categories = [
+        ("0", "New facility", {"name": "circle", "size": "3", "color": _rgba(NEW), **rim}),
+        ("1", "Existing facility", {"name": "square", "size": "2.7", "color": _rgba(EXISTING), **rim}),
+    ]
+    # The field is a boolean in a GeoPackage and a number in a shapefile.
+    present = {str(int(existing)) for existing in facilities["existing"]}
+    shown = [category for category in categories if category[0] in present]
+    _categorise(root, 'if("existing", 1, 0)', "marker", "SimpleMarker", shown)
+
+    settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+    text = SubElement(
+        settings,
+        "text-style",
+        fieldName=LABEL,
+        isExpression="1",
+        allowHtml="0",
+        fontSize="9",
+        fontWeight="50",
+        fontSizeUnit="Point",
+        textColor=_rgba(INK),
+        textOpacity="1",
+    )
+    SubElement(
+        text,
+        "text-buffer",
+        bufferDraw="1",
+        bufferSize="0.7",
+        bufferSizeUnits="MM",
+        bufferColor=_rgba("#ffffff"),
+        bufferOpacity="0.9",
+    )
+    SubElement(settings, "placement", placement="6", offsetType="1", dist="0.3", distUnits="MM", priority="5")
+    SubElement(settings, "rendering", drawLabels="1", obstacle="1", obstacleFactor="1")
+    SubElement(root, "previewExpression").text = LABEL
+    return tostring(root, encoding="unicode")
+
+
+def _root(*, labelled: bool) -> Element:
+    return Element("qgis", version="3.22.0", labelsEnabled=str(int(labelled)))
+
+
+def _categorise(
+    root: Element, by: str, kind: str, painter: str, categories: list[tuple[str, str, dict[str, str]]]
+) -> None:
+    """Add a renderer with one symbol for each (value, label, the painter's properties)."""
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=by)
+    listed, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for index, (value, label, properties) in enumerate(categories):
+        SubElement(listed, "category", value=value, label=label, symbol=str(index), render="true")
+        symbol = SubElement(symbols, "symbol", name=str(index), type=kind, alpha="1")
+        layer = SubElement(symbol, "layer", {"class": painter, "enabled": "1"})
+        options = SubElement(layer, "Option", type="Map")
+        for name, setting in properties.items():
+            SubElement(options, "Option", name=name, value=setting, type="QString")
+
+
+def _rgba(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))

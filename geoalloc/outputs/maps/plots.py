@@ -1,0 +1,98 @@
+"""Maps and charts in matplotlib, which is imported only once one is asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoalloc._support.extras import require
+from geoalloc.outputs import colours
+from geoalloc.outputs.maps.layout import fitted_page
+from geoalloc.outputs.maps.shading import Picture, shade
+from geoalloc.outputs.maps.view import View, make_view
+from geoalloc.outputs.text import wording
+from geoalloc.outputs.text.numbers import compact
+from geoalloc.record import PlanRecord
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+    from geoalloc.outputs.maps.canvas import Canvas
+
+LARGEST_MAP = (540, 640)  # points
+PADDING, TITLE_HEIGHT = 8, 26
+CHART_SIZE = (6.4, 3.8)  # inches
+
+
+def plot_plan(
+    record: PlanRecord,
+    picture: Picture | None,
+    *,
+    ax: Axes | None = None,
+    crs: object = None,
+    labels: bool = True,
+) -> Axes:
+    view = make_view(record.regions.geometry, record.facilities.geometry, crs)
+    canvas = _canvas(view, ax)
+    if picture and (shading := shade(view, picture)):
+        canvas.draw_density(shading, colours.DENSITY_GREYS)
+    canvas.draw_regions(colours.region_colours(view.areas))
+    canvas.draw_facilities(record.facilities, labels=labels)
+    canvas.finish(f"{wording.title(record.info)}, mean distance {wording.km(record.info.mean_km)}")
+    return canvas.ax
+
+
+def plot_demand(market: GeoSeries, picture: Picture, *, ax: Axes | None = None, crs: object = None) -> Axes:
+    view = make_view(market, crs=crs)
+    canvas = _canvas(view, ax)
+    if shading := shade(view, picture):
+        canvas.draw_density(shading, colours.DENSITY_COLOURS)
+    canvas.draw_outline()
+    canvas.finish("Demand")
+    return canvas.ax
+
+
+def plot_cost_curve(table: DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Cost against n, with its lowest point; or the mean distance, where cost is only travel."""
+    table = table.sort_values("n")
+    if np.allclose(table["cost"], table["travel"], rtol=1e-9, atol=0):
+        return _chart(ax, table["n"], table["mean_km"], "Facilities", "Mean distance (km)")
+    ax = _chart(ax, table["n"], table["cost"], "Facilities", "Cost")
+    n, cost = table[["n", "cost"]].iloc[int(np.argmin(table["cost"]))]
+    ax.plot(n, cost, "o", color=colours.NEW, markersize=8, label=f"Lowest cost, at {n:.0f}")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_history(record: PlanRecord, *, ax: Axes | None = None) -> Axes:
+    info, history = record.info, record.history
+    measure = "Cost" if wording.has_costs(info) else f"Travel ({wording.travel_unit(info)})"
+    return _chart(ax, history["step"], history["cost"], "Step", measure, label=info.method)
+
+
+def _canvas(view: View, ax: Axes | None) -> Canvas:
+    require("matplotlib", "plot")
+    from geoalloc.outputs.maps.canvas import Canvas
+
+    if ax is None:
+        page = fitted_page(view, *LARGEST_MAP)
+        width, height = page.width + 2 * PADDING, page.height + PADDING + TITLE_HEIGHT
+        figure = require("matplotlib.pyplot", "plot").figure(figsize=(width / 72, height / 72))
+        ax = figure.add_axes((PADDING / width, PADDING / height, page.width / width, page.height / height))
+    return Canvas(ax, view)
+
+
+def _chart(ax: Axes | None, x: Any, y: Any, x_label: str, y_label: str, label: str | None = None) -> Axes:
+    ticker = require("matplotlib.ticker", "plot")
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(figsize=CHART_SIZE, layout="constrained")[1]
+    ax.plot(x, y, marker="o" if len(x) <= 60 else None, markersize=3.5, label=label)
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda value, _: compact(value))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#e3e6ea")
+    return ax

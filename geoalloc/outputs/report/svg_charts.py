@@ -1,0 +1,103 @@
+"""The report's charts, drawn without matplotlib."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoalloc._support.arrays import Floats
+from geoalloc.outputs import colours
+from geoalloc.outputs.report.svg import drawing, element, points, text
+from geoalloc.outputs.text.numbers import compact, exact, percent, round_ticks
+from geoalloc.record import PlanInfo
+
+WIDTH, HEIGHT = 520.0, 190.0
+LEFT, RIGHT, TOP, BOTTOM = 62.0, 505.0, 20.0, 158.0
+
+
+@dataclass(frozen=True)
+class _Axes:
+    x_range: tuple[float, float]
+    y_range: tuple[float, float]
+
+    def place(self, x: object, y: object) -> Floats:
+        across = np.interp(np.atleast_1d(np.asarray(x, float)), self.x_range, (LEFT, RIGHT))
+        return np.column_stack(
+            [across, np.interp(np.atleast_1d(np.asarray(y, float)), self.y_range, (BOTTOM, TOP))]
+        )
+
+    def frame(
+        self, x_label: str, y_label: str, spell_y: Callable[[float], str], *, whole_x: bool = False
+    ) -> list[str]:
+        parts = [
+            text(x_label, (LEFT + RIGHT) / 2, HEIGHT - 4, text_anchor="middle"),
+            text(y_label, LEFT, 9.0),
+        ]
+        for tick in round_ticks(*self.y_range, 6):
+            y = self.place(0, tick)[0, 1]
+            parts.append(element("path", d=f"M{LEFT},{y:.1f}H{RIGHT}", class_="grid"))
+            parts.append(text(spell_y(tick), LEFT - 5, y + 3, text_anchor="end"))
+        for tick in round_ticks(*self.x_range, 12):
+            if tick.is_integer() or not whole_x:
+                x = self.place(tick, 0)[0, 0]
+                parts.append(element("path", d=f"M{x:.1f},{BOTTOM}v3", class_="rule"))
+                parts.append(text(exact(tick), x, BOTTOM + 13, text_anchor="middle"))
+        return [*parts, element("path", d=f"M{LEFT},{BOTTOM}H{RIGHT}", class_="rule")]
+
+
+def distance_chart(info: PlanInfo) -> str:
+    """The share of demand within each distance, and the same for the existing facilities alone."""
+    curves = [("This plan", info.percentiles_km, {"stroke": colours.NEW})]
+    if info.before_percentiles_km:
+        dashed = {"stroke": colours.EXISTING, "stroke_dasharray": "5 3"}
+        curves.append(("Existing facilities alone", info.before_percentiles_km, dashed))
+    # The last hundredth can reach ten times as far as the rest, and would squeeze them into a corner.
+    reach = max(min(curve[-1], 1.1 * curve[-2]) for _, curve, _ in curves) or 1.0
+    axes = _Axes((0, reach), (0, 100))
+    parts = axes.frame(
+        "Distance to the facility (km)", "Share of demand within that distance", "{:.0f}%".format
+    )
+    for row, (name, curve, style) in enumerate(curves):
+        shares = np.linspace(0, 100, len(curve))
+        shown = [*(km for km in curve if km < reach), reach]
+        heights = [*shares[: len(shown) - 1], np.interp(reach, curve, shares)]
+        parts.append(element("path", d=points(axes.place(shown, heights)), class_="curve", **style))
+        if len(curves) > 1:
+            y = BOTTOM - 20 + 11 * row
+            parts += [element("path", d=f"M370,{y}h22", class_="curve", **style), text(name, 397.0, y + 3)]
+    if info.within is not None and info.within_km is not None and info.within_km <= reach:
+        share = info.within / info.demand
+        parts += _mark(
+            axes.place(info.within_km, 100 * share)[0],
+            f"{percent(share)} within {exact(info.within_km)} km",
+            above=share < 0.9,
+        )
+    return drawing(parts, WIDTH, HEIGHT, "Share of demand by distance to its facility")
+
+
+def cost_chart(info: PlanInfo) -> str:
+    """The cost of each number of new facilities that was tried."""
+    n, cost = np.array(sorted(info.cost_curve)).T
+    margin = 0.12 * (np.ptp(cost) or cost[0] or 1)
+    axes = _Axes((n[0] - 0.5, n[-1] + 0.5), (cost.min() - margin, cost.max() + margin))
+    parts = axes.frame("New facilities", "Total cost", compact, whole_x=True)
+    xy = axes.place(n, cost)
+    parts.append(element("path", d=points(xy), class_="curve", stroke=colours.EXISTING))
+    parts += [element("circle", cx=x, cy=y, r=2, fill=colours.EXISTING) for x, y in xy]
+    best = int(np.argmin(cost))
+    parts += _mark(xy[best], f"Lowest, at {n[best]:,.0f}", above=True)
+    return drawing(parts, WIDTH, HEIGHT, "Total cost by number of new facilities")
+
+
+def _mark(at: Floats, words: str, *, above: bool) -> list[str]:
+    """A dot and its label, on the side that the curve leaves free."""
+    x, y = at
+    label = text(
+        words,
+        min(max(x, LEFT + 45), RIGHT - 45),
+        y - 14 if above else y + 12,
+        class_="label",
+        font_weight="bold",
+        text_anchor="middle",
+    )
+    return [element("circle", cx=x, cy=y, r=3.8, fill=colours.NEW, stroke="white"), label]

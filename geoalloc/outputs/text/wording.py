@@ -1,0 +1,221 @@
+"""What there is to say of a plan, worded once for the terminal, the notebook, the maps and the report."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geoalloc.outputs.text.numbers import MISSING, amount, count, exact, km, one_line, percent
+from geoalloc.record import PlanInfo, PlanRecord
+
+Facts = list[tuple[str, str]]
+
+NEW_FACILITY, EXISTING_FACILITY, REGION = "New facility", "Existing facility", "Service region"
+DENSITY = "Demand per km²"
+STOCK_NAMES = ("Facility", "New", "Existing")
+WORD_COLUMNS = ("", "Name", "Status")
+READINGS = {"counts": "read as counts per pixel", "density": "read as a density per square km"}
+LAYER_OPTIONS = {
+    "existing": "Existing",
+    "candidates": "Candidates",
+    "allowed": "Allowed",
+    "forbidden": "Forbidden",
+    "start": "Start",
+    "districts": "Districts",
+}
+# What layers are called that did not come from a file. A row for one would say nothing.
+UNNAMED_LAYERS = (
+    "the existing facilities",
+    "the candidates",
+    "the allowed areas",
+    "the forbidden areas",
+    "the start",
+    "the districts",
+)
+
+
+def title(info: PlanInfo) -> str:
+    new = info.n - info.n_existing
+    if new and info.n_existing:
+        return f"{new:,} new and {info.n_existing:,} existing facilities"
+    kind = "existing " if info.n_existing else ""
+    return count(info.n, f"{kind}facility", f"{kind}facilities")
+
+
+def market_name(info: PlanInfo) -> str:
+    """Nothing for a market that was not read from a file, and so has no name."""
+    return "" if info.market == "the market" else one_line(info.market)
+
+
+def input_facts(info: PlanInfo) -> Facts:
+    """What was read, as what, and how much of it the plan serves."""
+    if info.values in READINGS:
+        facts = [("Raster", f"{one_line(info.raster)}, {READINGS[info.values]}")]
+    else:
+        facts = [("Density", "a function of x and y, in km")]
+    if name := market_name(info):
+        facts.append(("Market", name))
+    facts += [
+        (label, one_line(given))
+        for name, label in LAYER_OPTIONS.items()
+        if isinstance(given := info.options.get(name), str) and given not in UNNAMED_LAYERS
+    ]
+    facts.append(("Demand", f"{amount(info.demand)} in the market"))
+    if info.edge_demand_outside > 1e-9 * info.demand:
+        facts.append(edge_fact(info.values, info.edge_demand_outside, info.demand))
+    if info.share_without_raster > 1e-9:
+        facts.append(("No raster", f"{percent(info.share_without_raster)} of the market's area"))
+    return facts
+
+
+def edge_fact(values: str, outside: float, demand: float) -> tuple[str, str]:
+    """What became of the parts of edge pixels that lie outside the market."""
+    if values == "density":  # a coastal pixel's density is often that of its land: nobody is left out at sea
+        return "Edge", f"pixels count by their area in the market; whole, they would add {amount(outside)}"
+    more = f"{amount(outside)} more ({percent(outside / demand) if demand else MISSING})"
+    return "Left out", f"{more}, in the parts of edge pixels outside the market"
+
+
+def result_facts(record: PlanRecord) -> Facts:
+    info = record.info
+    distances = f"mean {km(info.mean_km)}, median {km(info.median_km)}, 90% within {km(info.p90_km)}"
+    facts = [("Distance", f"{distances}, farthest {km(info.max_km)}")]
+    if info.within is not None:
+        facts.append(
+            (within_label(info), f"{percent(info.within / info.demand)} of demand ({amount(info.within)})")
+        )
+    if has_costs(info):
+        parts = {"fixed": info.cost_fixed, "capacity": info.cost_cap, "transport": info.cost_trans}
+        itemised = " + ".join(f"{amount(cost)} {name}" for name, cost in parts.items() if cost)
+        facts.append(("Cost", f"{amount(info.cost)} = {itemised}"))
+    else:
+        facts.append(("Travel", f"{amount(info.travel)} ({travel_unit(info)})"))
+    if info.cost_curve:
+        tried = count(len(info.cost_curve), "number", "numbers")
+        facts.append(("Number", f"{info.n - info.n_existing:,} new, the cheapest of {tried} tried"))
+    ending = "converged" if info.converged else "stopped before it converged"
+    facts.append(("Method", f"{info.method}, {info.metric} metric, {ending}"))
+    return facts
+
+
+def facility_notes(record: PlanRecord) -> list[str]:
+    """Why some facilities have no region."""
+    pools = [[int(region) for region in pool] for pool in record.info.options.get("pooled") or []]
+    notes = [
+        f"Facilities {_listed(pool)} stand at one spot and pool their capacity; {pool[0]} holds the region."
+        for pool in pools
+    ]
+    explained = {*record.regions["region_id"], *(region for pool in pools for region in pool)}
+    idle = [region for region in record.facilities["region_id"] if region not in explained]
+    if len(idle) == 1:
+        notes.append(f"Facility {idle[0]} serves no part of the market, and has no region.")
+    elif idle:
+        notes.append(f"Facilities {_listed(idle)} serve no part of the market, and have no region.")
+    return notes
+
+
+def has_costs(info: PlanInfo) -> bool:
+    """Whether cost says more than travel does."""
+    return not np.isclose(info.cost, info.travel, rtol=1e-9, atol=0)
+
+
+def travel_unit(info: PlanInfo) -> str:
+    return "demand times square km" if info.metric == "squared" else "demand times km"
+
+
+def within_label(info: PlanInfo) -> str:
+    return f"Within {exact(info.within_km or 0)} km"
+
+
+def comparison(info: PlanInfo) -> pd.DataFrame | None:
+    """The existing facilities alone beside the whole plan, where new ones were added."""
+    if info.before_mean_km is None:
+        return None
+    figures = [
+        ("Mean distance", info.before_mean_km, info.mean_km, km),
+        ("Median distance", info.before_median_km, info.median_km, km),
+        ("90% within", info.before_p90_km, info.p90_km, km),
+        ("Farthest", info.before_max_km, info.max_km, km),
+        ("Cost", info.before_cost if has_costs(info) else None, info.cost, amount),
+    ]
+    rows = [
+        (
+            label,
+            spell(before),
+            spell(after),
+            _change(before, after),
+        )
+        for label, before, after, spell in figures
+        if before is not None
+    ]
+    if info.before_within is not None and info.within is not None:
+        before, after = info.before_within / info.demand, info.within / info.demand
+        rows.append(
+            (within_label(info), percent(before), percent(after), f"{100 * (after - before):+.1f} points")
+        )
+    return pd.DataFrame(rows, columns=["", "Before", "After", "Change"])
+
+
+def given_names(facilities: pd.DataFrame) -> list[str]:
+    """Each facility's name, or nothing where it only repeats the number, as "Facility 3" does."""
+    return [
+        "" if (line := one_line(name)) in [f"{word} {region}" for word in STOCK_NAMES] else line
+        for name, region in zip(facilities["name"], facilities["region_id"], strict=True)
+    ]
+
+
+def region_table(record: PlanRecord) -> pd.DataFrame:
+    """A row of text for each facility, indexed by ``region_id``. Empty columns are left out."""
+    info = record.info
+    sites = record.facilities.set_index("region_id")
+    regions = record.regions.set_index("region_id").reindex(sites.index)
+
+    def amounts(column: pd.Series) -> list[str]:
+        typical = column.abs().median() or column.abs().max()
+        return [amount(value, like=typical) for value in column.astype(float)]
+
+    table = {"Region": [str(region) for region in sites.index]}
+    if any(names := given_names(record.facilities)):
+        table["Name"] = names
+    if 0 < info.n_existing < info.n:
+        table["Status"] = ["existing" if existing else "new" for existing in sites["existing"]]
+    table["Demand"] = amounts(regions["demand"])
+    table["Share"] = [percent(share) for share in regions["share"]]
+    if "capacity" in sites:
+        table["Capacity"] = amounts(sites["capacity"])
+    table["Area km²"] = amounts(regions["area_km2"])
+    table["Mean km"] = amounts(regions["mean_km"])
+    table["Max km"] = amounts(regions["max_km"])
+    if info.within_km is not None and "within" in regions:
+        served = regions["demand"].where(regions["demand"] > 0)
+        table[within_label(info)] = [percent(share) for share in regions["within"] / served]
+    if has_costs(info):
+        table["Cost"] = amounts(regions["cost_total"])
+    return pd.DataFrame(table, index=sites.index)
+
+
+def shortened_table(record: PlanRecord, most: int) -> tuple[pd.DataFrame, str]:
+    """At most `most` rows of `region_table`, and a note on the others. New facilities come first."""
+    table = region_table(record)
+    if len(table) <= most:
+        return table, ""
+    sites = record.facilities
+    kept = sites.sort_values(["existing", "demand"], ascending=[True, False])[: most * 2 // 3]
+    which = "new ones first, then those" if 0 < record.info.n_existing < record.info.n else "those"
+    return table.loc[
+        kept["region_id"]
+    ], f"{len(kept)} of {len(table):,} facilities are shown: {which} with most demand."
+
+
+def _change(before: float, after: float) -> str:
+    # Adding zero turns -0.0 into 0.0.
+    return f"{round(after / before - 1, 3) + 0:+.1%}" if before else MISSING
+
+
+def _listed(numbers: list[int], most: int = 12) -> str:
+    *first, last = (
+        [*map(str, numbers[:most]), f"{len(numbers) - most:,} more"]
+        if len(numbers) > most + 1
+        else map(str, numbers)
+    )
+    return f"{', '.join(first)} and {last}" if first else last

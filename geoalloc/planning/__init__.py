@@ -1,0 +1,1 @@
+"""A question becomes a `Problem`, and an `Outcome` a record."""

@@ -1,0 +1,58 @@
+"""Where new facilities may stand: the land that is open, and the candidates on it."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geoalloc._support import checks
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc.errors import InputError, warn
+from geoalloc.geometry.shapes import areas_of
+from geoalloc.inputs.layers import features
+from geoalloc.inputs.tables.sites import Sites
+from geoalloc.planning.projecting import Board
+from geoalloc.space.problem import Problem
+
+
+def building_land(
+    board: Board, market: shapely.Geometry, allowed: Any, forbidden: Any, options: dict[str, Any]
+) -> shapely.Geometry:
+    land = market
+    for role, source, cut in (
+        ("allowed", allowed, shapely.intersection),
+        ("forbidden", forbidden, shapely.difference),
+    ):
+        if source is None:
+            continue
+        options[role], shape = board.areas(source, f"{role} areas")
+        areas = f"the {role} areas"
+        areas += "" if options[role] == areas else f" ({options[role]})"
+        land = areas_of(cut(land, shape))
+        # The same outline through two CRSs differs by centimetres, and a sliver is no place to build.
+        parts = shapely.get_parts(land)
+        land = shapely.MultiPolygon(
+            list(parts[2 * shapely.area(parts) > board.demand._plane.margin_km * shapely.length(parts)])
+        )
+        if land.is_empty:
+            cause = "lie outside the market" if role == "allowed" else "cover all the land that was open"
+            raise InputError(f"There is nowhere to build: {areas} {cause}.")
+        if role == "forbidden" and not shape.intersects(market):
+            warn(f"{features.sentence_start(areas)} lie outside the market, so they change nothing.")
+    return land
+
+
+def usable_candidates(listed: Sites, points: Floats, limits: Floats, problem: Problem) -> Ints:
+    which = "candidates" if listed.name == "the candidates" else f"candidates in {listed.name}"
+    checks.whole_number(f"The number of {which}", len(points), least=1, most=checks.MAX_CANDIDATES)
+    usable = shapely.dwithin(problem.siting.area, shapely.points(points), 1e-7 * problem.size)
+    if not usable.any():
+        raise InputError(f"None of the {which} lies in the market, on land that is open to building.")
+    if not usable.all():
+        warn(
+            f"{(~usable).sum():,} of the {len(points):,} {which} lie outside the market, "
+            "or on land that is not open to building, and are not used."
+        )
+    # Of candidates at one spot, only the largest can matter.
+    rows = np.flatnonzero(usable)[np.argsort(-limits[usable], kind="stable")]
+    return np.sort(rows[np.unique(points[rows], axis=0, return_index=True)[1]])

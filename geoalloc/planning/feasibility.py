@@ -1,0 +1,74 @@
+"""How many new facilities a question allows, and the refusal of other numbers."""
+
+import math
+
+import numpy as np
+
+from geoalloc._support import checks
+from geoalloc.errors import OptionError, option
+from geoalloc.planning.question import NO_CAPACITY, Question
+from geoalloc.space.problem import Problem
+
+
+def fewest_new(problem: Problem) -> int | None:
+    """The fewest new facilities that have room for all demand; None if no number has."""
+    short = problem.density.total * (1 - 1e-9) - problem.existing_capacities.sum()
+    if short <= 0:
+        return 0
+    own = problem.siting.capacities
+    if own is None:
+        return max(1, math.ceil(short / problem.capacity))
+    enough = np.cumsum(np.sort(own)[::-1]) >= short
+    return int(enough.argmax()) + 1 if enough.any() else None
+
+
+def most_new(problem: Problem) -> int:
+    candidates = problem.siting.candidates
+    room = checks.MAX_FACILITIES - problem.fixed
+    return room if candidates is None else min(room, len(candidates))
+
+
+def check_possible(question: Question, n: int) -> None:
+    """Refuse `n` new facilities if they cannot stand, or cannot serve all demand."""
+    problem, fewest = question.problem, fewest_new(question.problem)
+    if question.candidates is not None and n > most_new(problem):
+        raise OptionError(
+            f"{n:,} facilities were asked for, but {question.candidates.name} has only {most_new(problem):,} "
+            "usable candidates."
+        )
+    checks.whole_number(
+        "n, with any existing facilities,", n + problem.fixed, least=1, most=checks.MAX_FACILITIES
+    )
+    if fewest is not None and n >= fewest:
+        return
+    own = problem.siting.capacities
+    limits = np.append(
+        problem.existing_capacities, np.full(n, problem.capacity) if own is None else np.sort(own)[::-1][:n]
+    )
+    who = f"{problem.fixed:,} existing and {n:,} new" if problem.fixed and n else f"{len(limits):,}"
+    each = f" of {_figure(limits[0])}" if np.ptp(limits) == 0 else ""
+    serve = f"facility{each} serves" if len(limits) == 1 else f"facilities{each} serve"
+    if fewest is None:
+        way_out = "even all the candidates together are too small"
+    elif n == 0:
+        way_out = f"raise the capacities, or set {option('capacity')} to {NO_CAPACITY}"
+    else:
+        way_out = f"at least {fewest:,}{' new ones' * (problem.fixed > 0)} are needed"
+    raise OptionError(
+        f"{who} {serve} {_figure(limits.sum())}; the market has {_figure(problem.density.total)}; {way_out}."
+    )
+
+
+def range_to_choose_from(question: Question) -> range:
+    problem = question.problem
+    if not problem.costs.fixed > 0:
+        raise OptionError(
+            "Give the number of facilities (-n; n= in Python), or a fixed cost above 0 by which to choose it "
+            "(--fixed-cost; costs=Costs(fixed=...) in Python)."
+        )
+    check_possible(question, most_new(problem))
+    return range(fewest_new(problem) or 0, most_new(problem) + 1)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

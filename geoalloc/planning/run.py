@@ -1,0 +1,58 @@
+"""The settings of a run of the solvers, and how it ended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from geoalloc._support import checks, tasks
+from geoalloc._support.progress import Deadline
+from geoalloc.errors import OptionError, warn
+from geoalloc.planning.question import Question
+from geoalloc.solvers.alternation import OVERLOAD_ALLOWED
+from geoalloc.solvers.methods import METHODS
+from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.planar.allocation import overload
+from geoalloc.space.problem import Outcome
+
+SOLVING_SHARE = 0.9  # of the progress bar; the rest is for the tables
+
+
+@dataclass(frozen=True)
+class Run:
+    """How an answer came about."""
+
+    task: str
+    method: str
+    warnings: list[str]  # still open: what is said while the tables are made goes in too
+    options: dict[str, Any]
+    largest_first: bool = False
+    cost_curve: Sequence[tuple[int, float]] = ()
+
+
+def search_settings(
+    method: str, seed: int, effort: float, time_limit: float | None, executor: Any
+) -> tuple[Settings, dict[str, Any]]:
+    """Check the options of a search; also return them for the plan's record."""
+    checks.one_of("method", method, METHODS)
+    seed, effort = checks.whole_number("seed", seed, least=0), checks.positive("effort", effort)
+    if effort > checks.MAX_EFFORT:
+        raise OptionError(f"effort must be at most {checks.MAX_EFFORT:,}, not {effort:g}.")
+    options: dict[str, Any] = {"seed": seed, "effort": effort}
+    if time_limit is not None:
+        options["time_limit"] = checks.positive("time_limit", time_limit)
+    return Settings(seed, effort, Deadline.after(time_limit), tasks.as_executor(executor)), options
+
+
+def warn_if_unfinished(question: Question, outcome: Outcome, method: str, which: str = "") -> None:
+    """`which` tells the plan from the others of a sweep."""
+    if (excess := overload(question.problem, outcome.layout)) >= OVERLOAD_ALLOWED:
+        warn(
+            f"The loads could not be balanced{which}: a facility serves {excess:.2%} more than its capacity."
+        )
+    elif outcome.timed_out:
+        warn(
+            f"The time limit stopped {method} before it converged{which}. The plan is the best found by then."
+        )
+    elif not outcome.converged:
+        way_out = "Try another start or seed." if method == "hybrid" else "Try another start, or hybrid."
+        warn(f"{method} did not converge{which}; the plan is the best that it reached. {way_out}")

@@ -1,0 +1,1 @@
+"""How far things are. Planning and the solvers see a space only through its protocol."""

@@ -1,0 +1,1 @@
+"""Straight lines on the plane, in the Euclidean, squared and Manhattan metrics."""

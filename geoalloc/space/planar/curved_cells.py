@@ -1,0 +1,146 @@
+"""Euclidean cells under prices, whose edges are arcs of hyperbolas.
+
+Seen from its site, a cell ends in direction e at distance 1 / max(a + b · e) over its walls: one wall
+for each rival and each side of the frame. A cell is so a list of sectors, each closed by one wall.
+"""
+
+import math
+
+import numpy as np
+
+from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
+from geoalloc.geometry.clipping import with_room
+from geoalloc.geometry.regions import NOBODY, Regions
+
+# Arcs are drawn at multiples of this step in the hyperbola's own parameter, so both neighbours draw
+# the same points. A chord strays from its arc by under 0.1% of the distance between the sites.
+ARC_STEP = 0.08
+ANGLE, COS, SIN, A, BX, BY, RIVAL = range(7)  # a sector: the direction in which it begins, and its wall
+TURN = 2 * math.pi
+
+
+def curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> Regions:
+    """Tile `frame`, which must hold the sites strictly inside. Rivals are met in `order`."""
+    corners, starts = _curved_cells(sites, prices, order, np.asarray(frame, dtype=float))
+    return Regions(np.ascontiguousarray(corners[:, :2]), starts, corners[:, 2].astype(np.int64))
+
+
+@kernel
+def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> tuple[Floats, Ints]:
+    n = len(sites)
+    out: Floats = np.empty((32 * n, 3))
+    starts = np.zeros(n + 1, np.int64)
+    sectors, spare = np.empty((6 * n + 64, 7)), np.empty((6 * n + 64, 7))
+    for i in range(n):
+        x, y = sites[i, 0], sites[i, 1]
+        count, reach = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
+        for side in range(3):
+            bx = 1 / (frame[0] - x) if side == 0 else 0.0
+            by = 0.0 if side == 0 else 1 / (frame[2 * side - 1] - y)
+            count = _add_wall(sectors, count, spare, 0.0, bx, by, -2.0 - side)
+            sectors, spare = spare, sectors
+        for j in order:
+            dx, dy, dearer = sites[j, 0] - x, sites[j, 1] - y, prices[i] - prices[j]
+            apart = math.sqrt(dx * dx + dy * dy)
+            if dearer > apart or (dearer == apart and (apart > 0 or j < i)):
+                count = 0
+                break
+            if apart > -dearer and apart - dearer < 2 * reach:
+                scale = 2 / (apart * apart - dearer * dearer)
+                a, bx, by = dearer * scale, dx * scale, dy * scale
+                if not _may_cut(sectors, count, a, bx, by):
+                    continue
+                count = _add_wall(sectors, count, spare, a, bx, by, float(j))
+                sectors, spare = spare, sectors
+                reach = 0.0
+                for k in range(count):
+                    reach = max(reach, _radius(sectors, k, k))
+        out, starts[i + 1] = _draw(sectors, count, sites, prices, i, out, starts[i])
+    return out[: starts[n]], starts
+
+
+@kernel
+def _add_sector(out: Floats, end: int, angle: float, a: float, bx: float, by: float, rival: float) -> int:
+    if end > 0 and out[end - 1, RIVAL] == rival:
+        return end
+    out[end, ANGLE], out[end, A], out[end, BX], out[end, BY], out[end, RIVAL] = angle, a, bx, by, rival
+    out[end, COS], out[end, SIN] = math.cos(angle), math.sin(angle)
+    return end + 1
+
+
+@kernel
+def _may_cut(sectors: Floats, count: int, a: float, bx: float, by: float) -> bool:
+    """A test without trigonometry: a wall gains most at a sector's ends, or straight along its lead in b."""
+    for k in range(count):
+        after = k + 1 if k + 1 < count else 0
+        da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]
+        x0, y0, x1, y1 = sectors[k, COS], sectors[k, SIN], sectors[after, COS], sectors[after, SIN]
+        if da + max(dx * x0 + dy * y0, dx * x1 + dy * y1) > 0:
+            return True
+        wide = (sectors[after, ANGLE] if after else TURN) - sectors[k, ANGLE] > 3
+        if (wide or (x0 * dy >= y0 * dx and x1 * dy <= y1 * dx)) and da + math.sqrt(dx * dx + dy * dy) > 0:
+            return True
+    return False
+
+
+@kernel
+def _add_wall(sectors: Floats, count: int, out: Floats, a: float, bx: float, by: float, rival: float) -> int:
+    """Give the new wall every direction in which it is nearer than the present one."""
+    end = ZERO
+    for k in range(count):
+        begin, stop = sectors[k, ANGLE], sectors[k + 1, ANGLE] if k + 1 < count else TURN
+        da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]
+        swing, first, second = math.sqrt(dx * dx + dy * dy), stop, stop
+        if abs(da) < swing:
+            middle, half = math.atan2(dy, dx), math.acos(-da / swing)
+            one, other = (middle - half) % TURN, (middle + half) % TURN
+            first, second = min(one, other), max(one, other)
+        for change in (first, second, stop):
+            until = min(change, stop)
+            if until > begin:
+                angle = (begin + until) / 2
+                if da + dx * math.cos(angle) + dy * math.sin(angle) > 0:
+                    end = _add_sector(out, end, begin, a, bx, by, rival)
+                else:
+                    old = sectors[k]
+                    end = _add_sector(out, end, begin, old[A], old[BX], old[BY], old[RIVAL])
+                begin = until
+    return end
+
+
+@kernel
+def _radius(sectors: Floats, k: int, at: int) -> float:
+    """The distance to sector k's wall, in the direction in which sector `at` begins."""
+    return 1 / (sectors[k, A] + sectors[k, BX] * sectors[at, COS] + sectors[k, BY] * sectors[at, SIN])
+
+
+@kernel
+def _draw(
+    sectors: Floats, count: int, sites: Floats, prices: Floats, i: int, out: Floats, end: int
+) -> tuple[Floats, int]:
+    """Append rows of x, y and the region beyond."""
+    wraps = count > 0 and sectors[0, RIVAL] == sectors[count - 1, RIVAL]
+    for k in range(1 if wraps else 0, count):
+        after = k + 1 if k + 1 < count else (1 if wraps else 0)
+        r0, r1, j = _radius(sectors, k, k), _radius(sectors, k, after), int(sectors[k, RIVAL])
+        x0, y0 = r0 * sectors[k, COS], r0 * sectors[k, SIN]
+        x1, y1 = r1 * sectors[after, COS], r1 * sectors[after, SIN]
+        out = with_room(out, end + 1)
+        out[end, 0], out[end, 1], out[end, 2] = sites[i, 0] + x0, sites[i, 1] + y0, max(j, NOBODY)
+        end += 1
+        if j < 0 or prices[i] == prices[j]:
+            continue
+        dx, dy, dearer = sites[j, 0] - sites[i, 0], sites[j, 1] - sites[i, 1], prices[i] - prices[j]
+        apart = math.sqrt(dx * dx + dy * dy)
+        ux, uy, width = dx / apart, dy / apart, math.sqrt(apart * apart - dearer * dearer) / 2
+        t0, t1 = math.asinh((ux * y0 - uy * x0) / width), math.asinh((ux * y1 - uy * x1) / width)
+        for step in range(math.floor(t0 / ARC_STEP) + 1, math.ceil(t1 / ARC_STEP)):
+            ahead = (apart - dearer * math.cosh(step * ARC_STEP)) / 2
+            aside = width * math.sinh(step * ARC_STEP)
+            out = with_room(out, end + 1)
+            out[end, 0] = sites[i, 0] + ahead * ux - aside * uy
+            out[end, 1] = sites[i, 1] + ahead * uy + aside * ux
+            out[end, 2] = j
+            end += 1
+    return out, end
