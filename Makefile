@@ -8,7 +8,7 @@ OLDEST := .venv-oldest
 
 # Kernels, and the files whose options and constants are compiled into them.
 KERNELS := $(shell grep -rlE --include='*.py' '_support\.compiled|numba' geoalloc)
-KERNELS += geoalloc/geometry/metrics.py geoalloc/geometry/regions.py
+KERNELS += geoalloc/space/planar/metrics.py geoalloc/geometry/regions.py
 
 .PHONY: demo test lint dev kernels test-oldest plugin pictures bench clean
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from benchmarks.measuring import print_header, print_row
 from geoalloc.density.line import LineDensity
-from geoalloc.solvers.line import METHODS, solve
+from geoalloc.options import LINE_METHODS
+from geoalloc.solvers.line import solve
 
 
 def densities():
@@ -32,7 +33,7 @@ def timed(density, **options):
 
 def main(reference):
     cases = densities()
-    print_header("Density", "n", *(f"`{method}`" for method in METHODS))
+    print_header("Density", "n", *(f"`{method}`" for method in LINE_METHODS))
     for name, n in [
         ("ramp", 3),
         ("ramp", 8),
@@ -42,7 +43,7 @@ def main(reference):
         ("bins", 8),
         ("bins", 30),
     ]:
-        runs = [timed(cases[name], n=n, method=m, start=np.linspace(0, 100, n + 1)) for m in METHODS]
+        runs = [timed(cases[name], n=n, method=m, start=np.linspace(0, 100, n + 1)) for m in LINE_METHODS]
         best, cells = min(plan.cost for plan, _ in runs), []
         for plan, ms in runs:
             excess = plan.cost / best - 1

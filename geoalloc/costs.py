@@ -1,9 +1,9 @@
 """The objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from geoalloc._support import checks
-from geoalloc.errors import OptionError
+from geoalloc.options import Costing, declared
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,6 @@ class Costs:
     scale_exponent: float = 1.0
 
     def __post_init__(self) -> None:
-        checked = {
-            "fixed": checks.not_negative("The fixed cost", self.fixed),
-            "capacity": checks.not_negative("The capacity cost", self.capacity),
-            "transport": checks.positive("The transport cost", self.transport),
-            "scale_exponent": checks.positive("The scale exponent", self.scale_exponent),
-        }
-        if self.scale_exponent > 1:
-            raise OptionError(f"The scale exponent must be at most 1, not {self.scale_exponent}.")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        for part, (name, option) in zip(fields(self), declared(Costing).items(), strict=True):
+            checks.as_declared(f"The {name.replace('_', ' ')}", getattr(self, part.name), option)
+            object.__setattr__(self, part.name, float(getattr(self, part.name)))

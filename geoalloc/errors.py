@@ -1,6 +1,6 @@
 """The exceptions, the warning, and the record of warnings that a plan carries."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,9 +35,11 @@ def warn(message: str) -> None:
     for record in _records.get():
         if message not in record:
             record.append(message)
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("geoalloc."):
-        frame, level = frame.f_back, level + 1
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("geoalloc."):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, GeoallocWarning, stacklevel=level)
 
 

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from geoalloc._version import __version__
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
+    from pyproj import CRS
+
+    from geoalloc._support.arrays import Floats
+
+# Gives the density on a north-up grid, from its CRS, bounds and shape.
+Picture = Callable[["CRS | None", Sequence[float], tuple[int, int]], "Floats"]
 
 FORMAT_VERSION = 1
 
@@ -89,3 +97,11 @@ class PlanRecord:
     facilities: GeoDataFrame
     history: DataFrame
     info: PlanInfo
+
+
+class Answer(NamedTuple):
+    """All that a `Plan` holds."""
+
+    record: PlanRecord
+    picture: Picture | None = None
+    sources: tuple[Path, ...] = ()  # which no output may replace

@@ -6,7 +6,8 @@ import shapely
 from geoalloc.density.build import Grid, Pixels, build_tree
 from geoalloc.density.function import FunctionDensity
 from geoalloc.density.surface import Surface
-from geoalloc.geometry.metrics import EUCLIDEAN, distance
+from geoalloc.space.planar.metrics import EUCLIDEAN, METRICS, distance
+from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import Siting
 
@@ -18,7 +19,8 @@ def ramp(x, y):
 
 
 def problem_on(density, metric=EUCLIDEAN, **options):
-    return Problem(density, metric, options.pop("siting", None) or Siting(density.market), **options)
+    space = PlanarSpace(next(name for name, code in METRICS.items() if code == metric))
+    return Problem(density, space, options.pop("siting", None) or Siting(density.market), **options)
 
 
 def ramp_problem(metric=EUCLIDEAN, **options):

@@ -19,9 +19,9 @@ import shapely
 from click.testing import CliRunner
 
 import geoalloc
+from geoalloc import options
 from geoalloc._support import checks
 from geoalloc.cli.commands import geoalloc as command_line
-from geoalloc.solvers import methods
 from geoalloc.solvers.line.choice_of_n import MOST_FACILITIES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -111,7 +111,8 @@ def test_the_method_that_a_contributor_is_shown_works(monkeypatch):
     exec(examples("docs/architecture.md")[0], names)
     square = geoalloc.Demand.from_function(lambda x, y: 1, shapely.box(0, 0, 4, 2))
     monkeypatch.setattr("geoalloc.solvers.alternation.alternate", names["alternate"], raising=False)
-    monkeypatch.setitem(methods.METHODS, "alternate", methods.Method("alternation:alternate"))
+    monkeypatch.setitem(options.METHODS, "alternate", options.Method("Alternate", "alternation:alternate"))
+    monkeypatch.setitem(options.declared()["method"].choices, "alternate", "Alternate")
     plan = geoalloc.solve(square, start=[(0.5, 1), (1.5, 1)], method="alternate")
     assert plan.converged
     assert plan.facilities.geometry.x.tolist() == pytest.approx([1, 3], abs=1e-3)

@@ -5,19 +5,18 @@ from collections.abc import Collection
 from numbers import Integral, Real
 
 from geoalloc.errors import OptionError
+from geoalloc.options import Option, declared
 
-MAX_FACILITIES = 10_000
 MAX_CANDIDATES = 200_000
-MAX_EFFORT = 10_000
 MAX_SWEEP = 1_000
 MAX_VERTICES = 5_000_000
 MAX_PIXELS = 100_000_000_000
 
 
-def whole_number(name: str, value: object, *, least: int, most: int | None = None) -> int:
+def whole_number(name: str, value: object, *, least: float | None, most: float | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise OptionError(f"{name} must be a whole number, not {value!r}.")
-    if int(value) < least:
+    if least is not None and int(value) < least:
         raise OptionError(f"{name} must be at least {least}, not {value}.")
     if most is not None and int(value) > most:
         raise OptionError(f"{name} must be at most {most:,}, not {int(value):,}.")
@@ -30,12 +29,6 @@ def finite(name: str, value: object) -> float:
     return float(value)
 
 
-def not_negative(name: str, value: object) -> float:
-    if (number := finite(name, value)) < 0:
-        raise OptionError(f"{name} must be 0 or more, not {value}.")
-    return number
-
-
 def positive(name: str, value: object) -> float:
     if (number := finite(name, value)) <= 0:
         raise OptionError(f"{name} must be above 0, not {value}.")
@@ -46,3 +39,25 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
     return value
+
+
+def within_limits(group: object) -> None:
+    """Hold a group of options to their declarations."""
+    for name, option in declared(type(group)).items():
+        if (value := getattr(group, name)) is not None or option.default is not None:
+            as_declared(name, value, option)
+
+
+def as_declared(name: str, value: object, option: Option) -> None:
+    if option.kind == "choice":
+        one_of(name, value, option.choices)
+    elif option.kind == "whole":
+        whole_number(name, value, least=option.least, most=option.most)
+    elif option.kind == "number" or (option.kind == "amount" and not isinstance(value, str)):
+        number = finite(name, value)
+        if option.least is not None and number < option.least:
+            raise OptionError(f"{name} must be {option.least} or more, not {value}.")
+        if option.above is not None and number <= option.above:
+            raise OptionError(f"{name} must be above {option.above}, not {value}.")
+        if option.most is not None and number > option.most:
+            raise OptionError(f"{name} must be at most {option.most:,}, not {number:g}.")

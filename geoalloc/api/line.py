@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geoalloc.costs import Costs
 from geoalloc.density.line import LineDensity
@@ -59,7 +59,7 @@ class LinePlan:
 
 
 def solve_line(
-    density: Callable[[Any], Any] | float,
+    density: Callable[[Floats], ArrayLike] | Callable[[float], float] | float,
     length: float,
     *,
     n: int | None = None,

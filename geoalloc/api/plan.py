@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geoalloc.outputs.text.numbers import amount
-from geoalloc.record import PlanRecord
+from geoalloc.record import Answer
 
 if TYPE_CHECKING:
     from folium import Map
@@ -16,8 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-    from geoalloc.api.demand import Demand
-    from geoalloc.outputs.files.destination import PathLike
+    from geoalloc._support.forms import CrsLike, PathLike
 
 
 class Plan:
@@ -35,13 +33,8 @@ class Plan:
     (4, 100, 1.9)
     """
 
-    def __init__(
-        self, record: PlanRecord, *, demand: Demand | None = None, sources: Sequence[Path] = ()
-    ) -> None:
-        self._record = record
-        self._picture = None if demand is None else demand._picture
-        inputs = (*(() if demand is None else demand._sources), *sources)
-        self._sources = tuple(Path(source).absolute() for source in inputs)
+    def __init__(self, answer: Answer) -> None:
+        self._record, self._picture, self._sources = answer
 
     @property
     def regions(self) -> GeoDataFrame:
@@ -103,7 +96,7 @@ class Plan:
         """The inputs' names, the options and the totals, as in a GeoPackage's ``plan_info``."""
         return dataclasses.asdict(self._record.info)
 
-    def to_file(self, path: PathLike, *, crs: object = None, overwrite: bool = False) -> list[Path]:
+    def to_file(self, path: PathLike, *, crs: CrsLike = None, overwrite: bool = False) -> list[Path]:
         """Write the plan, whole or not at all.
 
         Parameters
@@ -145,7 +138,7 @@ class Plan:
         return write_report(self._record, self._picture, path, overwrite=overwrite, inputs=self._sources)
 
     def plot(
-        self, *, ax: Axes | None = None, crs: object = None, labels: bool = True, density: bool = True
+        self, *, ax: Axes | None = None, crs: CrsLike = None, labels: bool = True, density: bool = True
     ) -> Axes:
         """Draw the regions and facilities over the density, with a legend and scale bar. Needs matplotlib.
 
@@ -212,6 +205,10 @@ class Plan:
         return plan_html(self._record)
 
 
+def answer_of(plan: Plan) -> Answer:
+    return Answer(plan._record, plan._picture, plan._sources)  # noqa: SLF001
+
+
 def read_plan(path: PathLike) -> Plan:
     """Open a plan that `Plan.to_file` or the command line wrote.
 
@@ -240,4 +237,4 @@ def read_plan(path: PathLike) -> Plan:
     """
     from geoalloc.outputs.files.formats import read_record
 
-    return Plan(read_record(path))
+    return Plan(Answer(read_record(path)))

@@ -1,31 +1,18 @@
 """The three questions: where to build, how good given sites are, and where in given regions."""
 
-from dataclasses import replace
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-import shapely
+from typing import TYPE_CHECKING
 
-from geoalloc._support import checks
-from geoalloc._support.progress import Deadline, Listener, listening, stage
-from geoalloc.api.demand import Demand
+from geoalloc._support.progress import Listener
+from geoalloc.api.demand import Demand, held_by
 from geoalloc.api.plan import Plan
 from geoalloc.costs import Costs
-from geoalloc.errors import OptionError, recorded_warnings
-from geoalloc.geometry.regions import Regions
-from geoalloc.geometry.shapes import areas_of
-from geoalloc.inputs.sources import source_paths
-from geoalloc.planning.answer import answer, well_inside
-from geoalloc.planning.districts import district_sitings, read_districts
-from geoalloc.planning.feasibility import check_possible, range_to_choose_from
-from geoalloc.planning.question import NO_CAPACITY, pose
-from geoalloc.planning.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
-from geoalloc.planning.start import read_start
-from geoalloc.solvers.alternation import evaluated
-from geoalloc.solvers.count import cheapest_plan
-from geoalloc.solvers.methods import check_applies, finish, search_and_finish
-from geoalloc.space.planar import location
-from geoalloc.space.problem import Outcome
+from geoalloc.options import Asking, picked
+from geoalloc.planning import solving
+
+if TYPE_CHECKING:
+    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, SitesLike
 
 
 def solve(
@@ -36,18 +23,18 @@ def solve(
     metric: str = "euclidean",
     grid_angle: float = 0.0,
     method: str = "hybrid",
-    start: Any = None,
-    existing: Any = None,
-    allowed: Any = None,
-    forbidden: Any = None,
-    candidates: Any = None,
+    start: SitesLike | None = None,
+    existing: SitesLike | None = None,
+    allowed: LayerLike | None = None,
+    forbidden: LayerLike | None = None,
+    candidates: SitesLike | None = None,
     capacity: float | str | None = None,
     within: float | None = None,
-    sites_crs: Any = None,
+    sites_crs: CrsLike = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
-    executor: Any = None,
+    executor: ExecutorLike = None,
     progress: Listener | None = None,
 ) -> Plan:
     """Place facilities and draw their regions, for the least cost.
@@ -107,53 +94,19 @@ def solve(
     >>> solve(square, costs=Costs(fixed=1e7)).n
     6
     """
-    settings, options = search_settings(method, seed, effort, time_limit, executor)
-    n = None if n is None else checks.whole_number("n", n, least=1, most=checks.MAX_FACILITIES)
-    with listening(progress), recorded_warnings() as warnings:
-        question = pose(
-            demand,
-            metric=metric,
-            grid_angle=grid_angle,
-            costs=costs,
-            existing=existing,
-            allowed=allowed,
-            forbidden=forbidden,
-            candidates=candidates,
-            capacity=capacity,
-            within=within,
-            sites_crs=sites_crs,
-        )
-        problem, first = question.problem, None
-        curve: list[tuple[int, float]] = []
-        if start is not None:
-            question = replace(question, sources=question.sources + source_paths(start))
-            options["start"], first = read_start(question, start, n)
-            n = len(first) - problem.fixed
-        if n is not None:
-            check_possible(question, n)
-        check_applies(method, problem, n)
-        with stage("", 0.0, SOLVING_SHARE):
-            if first is not None:
-                outcome = finish(problem, method, first, settings.deadline)
-            elif n is not None:
-                outcome = search_and_finish(problem, method, n, settings)
-            else:
-                outcome, curve = cheapest_plan(problem, method, range_to_choose_from(question), settings)
-        warn_if_unfinished(question, outcome, method)
-        with stage("Drawing the regions", SOLVING_SHARE, 1.0):
-            return answer(question, outcome, Run("solve", method, warnings, options, start is None, curve))
+    return Plan(solving.solve(held_by(demand), picked(Asking, locals())))
 
 
 def evaluate(
     demand: Demand,
-    facilities: Any,
+    facilities: SitesLike,
     *,
     costs: Costs | None = None,
     metric: str = "euclidean",
     grid_angle: float = 0.0,
     capacity: float | str | None = None,
     within: float | None = None,
-    sites_crs: Any = None,
+    sites_crs: CrsLike = None,
     progress: Listener | None = None,
 ) -> Plan:
     """Draw the regions of given facilities, and work out their figures.
@@ -168,38 +121,21 @@ def evaluate(
     >>> evaluate(square, [(0.5, 1), (1.5, 1)]).regions["demand"].round(6).tolist()
     [2.0, 6.0]
     """
-    if facilities is None:
-        raise OptionError("evaluate needs facilities: a layer or table of points, or a list of (x, y).")
-    with listening(progress), stage("Drawing the regions", 0.0, 1.0), recorded_warnings() as warnings:
-        question = pose(
-            demand,
-            metric=metric,
-            grid_angle=grid_angle,
-            costs=costs,
-            existing=facilities,
-            capacity=capacity,
-            within=within,
-            sites_crs=sites_crs,
-        )
-        check_possible(question, 0)
-        outcome = evaluated(question.problem, Deadline())
-        method = "priced" if question.problem.priced else "nearest"
-        warn_if_unfinished(question, outcome, method)
-        return answer(question, outcome, Run("evaluate", method, warnings, {}))
+    return Plan(solving.evaluate(held_by(demand), facilities, picked(Asking, locals())))
 
 
 def locate(
     demand: Demand,
-    districts: Any,
+    districts: LayerLike,
     *,
     costs: Costs | None = None,
     metric: str = "euclidean",
     grid_angle: float = 0.0,
-    allowed: Any = None,
-    forbidden: Any = None,
-    candidates: Any = None,
+    allowed: LayerLike | None = None,
+    forbidden: LayerLike | None = None,
+    candidates: SitesLike | None = None,
     within: float | None = None,
-    sites_crs: Any = None,
+    sites_crs: CrsLike = None,
     progress: Listener | None = None,
 ) -> Plan:
     """Find the best site within each of given regions, which keep their attributes.
@@ -215,28 +151,4 @@ def locate(
     >>> locate(square, halves).facilities.geometry.x.round(4).tolist()
     [0.5, 2.5]
     """
-    with listening(progress), stage("Finding the sites", 0.0, 1.0), recorded_warnings() as warnings:
-        question = pose(
-            demand,
-            metric=metric,
-            grid_angle=grid_angle,
-            costs=costs,
-            allowed=allowed,
-            forbidden=forbidden,
-            candidates=candidates,
-            capacity=NO_CAPACITY,
-            within=within,
-            sites_crs=sites_crs,
-        )
-        question = replace(question, sources=question.sources + source_paths(districts))
-        del question.options["capacity"]
-        name, given = read_districts(demand, districts, "districts", must_cover=False)
-        problem, shapes = question.problem, question.board.onto(given.shapes, demand._market.crs)
-        lands = shapes
-        if allowed is not None or forbidden is not None:
-            lands = np.array([areas_of(land) for land in shapely.intersection(shapes, problem.siting.area)])
-        sitings, regions = district_sitings(problem.siting, name, given, lands), Regions.from_shapes(shapes)
-        layout = location.locate(problem, regions, location.centroids(problem, regions), sitings=sitings)
-        layout = well_inside(question, layout, lands)
-        outcome = Outcome(layout, [problem.figures(layout)], True)
-        return answer(question, outcome, Run("locate", "best site", warnings, {"districts": name}), given)
+    return Plan(solving.locate(held_by(demand), districts, picked(Asking, locals())))

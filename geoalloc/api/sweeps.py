@@ -3,29 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geoalloc._support import checks
-from geoalloc._support.progress import Listener, advance, listening, stage
-from geoalloc.api.demand import Demand
-from geoalloc.api.plan import Plan
+from geoalloc._support.progress import Listener
+from geoalloc.api.demand import Demand, held_by
+from geoalloc.api.plan import Plan, answer_of
 from geoalloc.costs import Costs
-from geoalloc.errors import OptionError, recorded_warnings
-from geoalloc.planning.answer import answer
-from geoalloc.planning.feasibility import check_possible
-from geoalloc.planning.question import pose
-from geoalloc.planning.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
-from geoalloc.solvers.count import plans_for
-from geoalloc.solvers.methods import check_applies
+from geoalloc.options import Asking, picked
+from geoalloc.planning import solving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from geoalloc.outputs.files.destination import PathLike
+    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, PathLike, SitesLike
 
 COLUMNS = ("travel", "cost", "mean_km", "median_km", "p90_km", "max_km", "within", "converged")
 
@@ -45,7 +38,7 @@ class Sweep:
     def table(self) -> pd.DataFrame:
         """``n`` against ``travel``, ``cost`` and the distances; ``within`` too, if it was asked for."""
         rows = [
-            {"n": n} | {name: getattr(plan._record.info, name) for name in COLUMNS}
+            {"n": n} | {name: getattr(answer_of(plan).record.info, name) for name in COLUMNS}
             for n, plan in self._plans.items()
         ]
         return pd.DataFrame(rows).dropna(axis=1, how="all")
@@ -72,7 +65,7 @@ class Sweep:
         """Write the table."""
         from geoalloc.outputs.files.table import write_csv
 
-        return write_csv(self.table, path, overwrite=overwrite, inputs=self.best._sources)
+        return write_csv(self.table, path, overwrite=overwrite, inputs=answer_of(self.best).sources)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw cost against n, on `ax` if given. Needs matplotlib."""
@@ -105,17 +98,17 @@ def sweep(
     metric: str = "euclidean",
     grid_angle: float = 0.0,
     method: str = "hybrid",
-    existing: Any = None,
-    allowed: Any = None,
-    forbidden: Any = None,
-    candidates: Any = None,
+    existing: SitesLike | None = None,
+    allowed: LayerLike | None = None,
+    forbidden: LayerLike | None = None,
+    candidates: SitesLike | None = None,
     capacity: float | str | None = None,
     within: float | None = None,
-    sites_crs: Any = None,
+    sites_crs: CrsLike = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
-    executor: Any = None,
+    executor: ExecutorLike = None,
     progress: Listener | None = None,
 ) -> Sweep:
     """Solve for each number of new facilities in `n`, starting each search from its neighbour's plan.
@@ -131,38 +124,5 @@ def sweep(
     >>> curve.table["n"].tolist(), curve.best.n, curve[5].n
     ([4, 5, 6, 7], 6, 5)
     """
-    settings, options = search_settings(method, seed, effort, time_limit, executor)
-    if not isinstance(n, Iterable) or isinstance(n, str):
-        raise OptionError(f"n must be a range or a list of numbers, such as range(5, 31), not {n!r}.")
-    listed = list(islice(n, checks.MAX_SWEEP + 1))
-    checks.whole_number("The count of numbers in a sweep", len(listed), least=1, most=checks.MAX_SWEEP)
-    numbers = sorted({checks.whole_number("n", each, least=int(existing is None)) for each in listed})
-    with listening(progress):
-        with recorded_warnings() as common:
-            question = pose(
-                demand,
-                metric=metric,
-                grid_angle=grid_angle,
-                costs=costs,
-                existing=existing,
-                allowed=allowed,
-                forbidden=forbidden,
-                candidates=candidates,
-                capacity=capacity,
-                within=within,
-                sites_crs=sites_crs,
-            )
-        for each in (numbers[0], numbers[-1]):
-            check_possible(question, each)
-            check_applies(method, question.problem, each)
-        with stage("Searching", 0.0, SOLVING_SHARE):
-            outcomes = plans_for(question.problem, method, numbers, settings)
-        plans = {}
-        with stage("Drawing the regions", SOLVING_SHARE, 1.0):
-            for each, outcome in zip(numbers, outcomes, strict=True):
-                with recorded_warnings() as warnings:
-                    warnings += common
-                    warn_if_unfinished(question, outcome, method, f" for n = {each}")
-                    plans[each] = answer(question, outcome, Run("solve", method, warnings, options, True))
-                advance(len(plans) / len(numbers))
-    return Sweep(plans)
+    answers = solving.sweep(held_by(demand), n, picked(Asking, locals() | {"n": None}))
+    return Sweep({number: Plan(answer) for number, answer in answers.items()})

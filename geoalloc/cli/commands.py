@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,10 @@ import click
 
 import geoalloc as api
 from geoalloc._support.progress import stage
-from geoalloc.cli import options
 from geoalloc.cli.job import READ_SHARE, SOLVE_SHARE, Job
+from geoalloc.cli.options import declared_options
 from geoalloc.errors import OptionError
+from geoalloc.options import Asking, Reading, picked
 
 if TYPE_CHECKING:
     from geoalloc.api.plan import Plan
@@ -35,13 +37,7 @@ def _ask(job: Job, question: str, raster: str, market: str, *given: Any) -> Any:
 @geoalloc.command()
 @click.argument("raster")
 @click.argument("market")
-@options.count
-@options.writing
-@options.reading
-@options.trips
-@options.costs
-@options.once("--start", "FILE", "Points or polygons to begin with, in place of the search.")
-@options.searching
+@declared_options
 def solve(raster: str, market: str, **given: Any) -> None:
     """Place facilities, and draw their regions.
 
@@ -55,11 +51,7 @@ def solve(raster: str, market: str, **given: Any) -> None:
 @click.argument("raster")
 @click.argument("market")
 @click.argument("facilities")
-@options.writing
-@options.reading
-@options.trips
-@options.costs
-@options.capacity
+@declared_options
 def evaluate(raster: str, market: str, facilities: str, **given: Any) -> None:
     """Draw the regions of given facilities.
 
@@ -72,11 +64,7 @@ def evaluate(raster: str, market: str, facilities: str, **given: Any) -> None:
 @geoalloc.command()
 @click.argument("raster")
 @click.argument("districts")
-@options.writing
-@options.reading
-@options.trips
-@options.costs
-@options.where_to_build
+@declared_options
 def locate(raster: str, districts: str, **given: Any) -> None:
     """Find the best site in each district.
 
@@ -97,51 +85,40 @@ def locate(raster: str, districts: str, **given: Any) -> None:
 @geoalloc.command()
 @click.argument("raster")
 @click.argument("market")
-@click.option(
-    "-n", "numbers", type=options.Numbers(), required=True, metavar="A:B", help="Such as 5:30 or 5,10,20."
-)
 @click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table.")
 @click.option(
     "--plan", "wanted", nargs=2, multiple=True, metavar="N FILE", help="Also write a plan; N may be 'best'."
 )
-@options.crs
-@options.telling
-@options.reading
-@options.trips
-@options.costs
-@options.searching
-def sweep(raster: str, market: str, numbers: Any, wanted: tuple[tuple[str, str], ...], **given: Any) -> None:
+@declared_options
+def sweep(
+    raster: str, market: str, numbers: Sequence[int], wanted: tuple[tuple[str, str], ...], **given: Any
+) -> None:
     """Tabulate travel and cost for a range of n."""
     job = Job([raster, market], given)
-    with job.running((job.output, "table"), *((path, "plan") for _, path in wanted)):
+    with job.running((job.run.output, "table"), *((path, "plan") for _, path in wanted)):
         for n, _ in wanted:
             if n != "best" and not (n.isdecimal() and int(n) in numbers):
                 raise OptionError(f"--plan takes a number of the sweep, or 'best', not {n}.")
         result = _ask(job, "sweep", raster, market, numbers)
         with job.writing():
-            files = [result.to_csv(job.output, overwrite=job.overwrite)]
+            files = [result.to_csv(job.run.output, overwrite=job.run.overwrite)]
             for n, path in wanted:
                 plan = result.best if n == "best" else result[int(n)]
-                files += plan.to_file(path, crs=job.crs, overwrite=job.overwrite)
+                files += plan.to_file(path, crs=job.run.crs, overwrite=job.run.overwrite)
+    from geoalloc.api.plan import answer_of
     from geoalloc.outputs.text.summary import facts_text
     from geoalloc.outputs.text.wording import input_facts
 
     figures = result.best.info | {"table": result.table.to_dict("records")}
-    job.tell(figures, lambda: f"{facts_text(input_facts(result.best._record.info))}\n\n{result!r}", files)
+    job.tell(
+        figures, lambda: f"{facts_text(input_facts(answer_of(result.best).record.info))}\n\n{result!r}", files
+    )
 
 
 @geoalloc.command()
 @click.argument("raster")
 @click.argument("line")
-@click.option(
-    "--width", type=float, required=True, metavar="KM", help="Serve the demand this near to the line."
-)
-@options.count
-@options.writing
-@options.reading
-@options.metric
-@options.choice("--method", options.LINE_METHODS, "How the stretches are found.")
-@options.costs
+@declared_options
 def corridor(raster: str, line: str, **given: Any) -> None:
     """Place facilities along a road or river.
 
@@ -153,9 +130,7 @@ def corridor(raster: str, line: str, **given: Any) -> None:
         from geoalloc.planning.corridor import corridor
 
         with stage("", 0.0, SOLVE_SHARE):
-            return corridor(
-                raster, line, line_crs=job.reading.pop("market_crs"), **job.reading, **job.solving
-            )
+            return api.Plan(corridor(raster, line, picked(Reading, job.reading), picked(Asking, job.solving)))
 
     job.make_plan(work)
 
@@ -166,17 +141,18 @@ def corridor(raster: str, line: str, **given: Any) -> None:
 )
 @click.option("--report", metavar="FILE.html", help="The report, if not beside the plan.")
 @click.option("--data", metavar="FOLDER", help="Keep the sample's files in this folder.")
-@options.telling
+@declared_options
 def demo(data: str | None, **given: Any) -> None:
     """Solve a made-up region; write a plan and a report."""
-    job = Job([], given | {"n": DEMO_FACILITIES})
-    job.report = job.report or str(Path(job.output).parent / f"{Path(job.output).stem}.html")
+    output = Path(given["output"])
+    report = given["report"] or str(output.parent / f"{output.stem}.html")
+    job = Job([], given | {"n": DEMO_FACILITIES, "report": report})
 
     def work() -> Plan:
         from geoalloc.sample import write_sample
 
         with tempfile.TemporaryDirectory() as scratch:
-            if data is not None and any(Path(data).glob("*")) and not job.overwrite:
+            if data is not None and any(Path(data).glob("*")) and not job.run.overwrite:
                 raise OptionError(f"The folder {data} is not empty. Choose another, or add --overwrite.")
             sample = write_sample(Path(data or scratch))
             return _ask(job, "solve", str(sample.population), str(sample.market))

@@ -14,36 +14,35 @@ from geoalloc._support import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
 from geoalloc.errors import OutputError, recorded_warnings
+from geoalloc.options import Asking, Costing, Reading, Running, declared, picked
 from geoalloc.outputs.files.destination import Kind, check_destination
 
 if TYPE_CHECKING:
     from geoalloc.api.demand import Demand
     from geoalloc.api.plan import Plan
 
-READING = ("values", "band", "nodata", "edge_pixels", "raster_crs", "market_crs", "layer", "where")
-LAYERS = ("start", "existing", "allowed", "forbidden", "candidates")
-READ_SHARE, SOLVE_SHARE = 0.3, 0.97  # where each ends on the progress bar
+# Where each ends on the progress bar.
+READ_SHARE = 0.3
+SOLVE_SHARE = 0.97
 
 
 class Job:
-    """A command's options, sorted by what they are for. Those left in `solving` go to the solver."""
+    """A command's options, sorted by what they are for."""
 
-    def __init__(self, inputs: Sequence[str], options: dict[str, Any]) -> None:
-        self.inputs = [*inputs, *(options[name] for name in LAYERS if options.get(name))]
-        self.output, self.report, self.crs = (options.pop(name, None) for name in ("output", "report", "crs"))
-        self.overwrite, self.as_json, self.style = (
-            options.pop(name) for name in ("overwrite", "as_json", "progress")
+    def __init__(self, inputs: Sequence[str], given: dict[str, Any]) -> None:
+        files = [name for name, option in declared().items() if option.kind in ("file", "files")]
+        self.inputs = [*inputs, *(given[name] for name in files if given.get(name))]
+        self.run = picked(Running, given)
+        self.reading, self.costing, self.solving = (
+            {name: given[name] for name in declared(group) if name in given}
+            for group in (Reading, Costing, Asking)
         )
-        self.scheduler = options.pop("scheduler", None)
-        self.reading = {name: options.pop(name) for name in READING if name in options}
-        self.reading["nodata"] = self.reading.get("nodata") or None
-        self.solving = options
         self.warnings: list[str] = []
 
     @contextmanager
     def running(self, *outputs: tuple[str | None, Kind]) -> Iterator[None]:
         """Refuse what can be refused at once, then hold the console and any cluster."""
-        with console(self.style), recorded_warnings() as self.warnings:
+        with console(self.run.progress), recorded_warnings() as self.warnings:
             with progress.stage("Loading", 0.0, 0.0):
                 self._check_options()
                 self._check_outputs([(path, kind) for path, kind in outputs if path is not None])
@@ -64,18 +63,19 @@ class Job:
             yield
 
     def make_plan(self, work: Callable[[], Plan]) -> None:
-        with self.running((self.output, "plan"), (self.report, "report")):
+        with self.running((self.run.output, "plan"), (self.run.report, "report")):
             plan = work()
             with self.writing():
-                files = plan.to_file(self.output, crs=self.crs, overwrite=self.overwrite)
-                if self.report:
-                    files.append(plan.to_html(self.report, overwrite=self.overwrite))
+                files = plan.to_file(self.run.output, crs=self.run.crs, overwrite=self.run.overwrite)
+                if self.run.report:
+                    files.append(plan.to_html(self.run.report, overwrite=self.run.overwrite))
+        from geoalloc.api.plan import answer_of
         from geoalloc.outputs.text.summary import summary
 
-        self.tell(plan.info, lambda: summary(plan._record), files)
+        self.tell(plan.info, lambda: summary(answer_of(plan).record), files)
 
     def tell(self, figures: dict[str, Any], text: Callable[[], str], files: Sequence[Path]) -> None:
-        if self.as_json:
+        if self.run.as_json:
             from geoalloc.outputs.files.fields import plain
 
             click.echo(json.dumps(plain(figures | {"warnings": self.warnings, "files": files})))
@@ -86,20 +86,18 @@ class Job:
         click.echo(f"{text()}\n\nWrote {', '.join(map(str, main))}")
 
     def _check_options(self) -> None:
-        names = ("fixed_cost", "capacity_cost", "transport_cost", "scale_exponent")
-        if names[0] in self.solving:
-            self.solving["costs"] = Costs(*(self.solving.pop(name) for name in names))
-        if isinstance(self.solving.get("n"), int):
-            checks.whole_number("n", self.solving["n"], least=1, most=checks.MAX_FACILITIES)
+        self.solving["costs"] = Costs(*self.costing.values())
+        checks.within_limits(picked(Asking, self.solving))
 
     def _check_outputs(self, outputs: list[tuple[str, Kind]]) -> None:
         from geoalloc.inputs.sources import source_paths
 
-        inputs, taken = source_paths(*self.inputs), set()
+        inputs = source_paths(*self.inputs)
+        taken = set()
         for path, kind in outputs:
-            crs = self.crs if kind == "plan" else None
+            crs = self.run.crs if kind == "plan" else None
             place = check_destination(
-                path, overwrite=self.overwrite, inputs=inputs, kind=kind, crs=crs
+                path, overwrite=self.run.overwrite, inputs=inputs, kind=kind, crs=crs
             ).resolve()
             if place in taken:
                 raise OutputError(f"Two outputs are both named {path}. Give each its own name.")
@@ -107,11 +105,11 @@ class Job:
 
     @contextmanager
     def _cluster(self) -> Iterator[None]:
-        if self.scheduler is None:
+        if self.run.scheduler is None:
             yield
             return
         from geoalloc.cli.cluster import connected
 
-        with connected(self.scheduler) as client:
+        with connected(self.run.scheduler) as client:
             self.reading["executor"] = self.solving["executor"] = client
             yield

@@ -1,6 +1,8 @@
 """Demand given by a function of x and y."""
 
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,9 @@ from geoalloc.density.fans import fan_nodes, fans, gauss
 from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.errors import InputError, warn
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, cross, distance, turn
 from geoalloc.geometry.regions import Regions, box_ring
 from geoalloc.geometry.shapes import ring_edges
+from geoalloc.geometry.vectors import cross, turn
 
 PATCH_ORDER = 10
 PATCH_ERROR = 1e-8  # of the total, for each patch
@@ -80,9 +82,7 @@ class FunctionDensity:
         shapely.prepare(shapes)
         inside = shapely.intersects_xy(shapes[owner], *points.T)  # a fan reaches out of a concave region
         offsets, reach = turn(points - sites[owner], -(grid_angle or 0.0)), np.zeros(len(regions))
-        np.maximum.at(
-            reach, owner, inside * distance(EUCLIDEAN if grid_angle is None else MANHATTAN, offsets)
-        )
+        np.maximum.at(reach, owner, inside * np.linalg.norm(offsets, 2 if grid_angle is None else 1, axis=1))
         return reach
 
     def reduced(self, count: int) -> Floats:
@@ -185,3 +185,15 @@ def _halved(boxes: Floats, lumps: Floats) -> Floats:
     low, high = boxes.copy(), boxes.copy()
     low[each, axis + 2] = high[each, axis] = lumps[each, X + axis]
     return np.vstack([low, high])
+
+
+def check_takes_x_and_y(function: object) -> None:
+    if not callable(function):
+        raise InputError(f"The density must be a function of x and y, not {type(function).__name__}.")
+    try:
+        with suppress(ValueError):  # compiled functions may not tell their arguments
+            inspect.signature(function, follow_wrapped=False).bind(0.0, 0.0)
+    except TypeError as error:
+        raise InputError(
+            f"The density must be a function of x and y, as lambda x, y: 1 is ({error})."
+        ) from error

@@ -7,8 +7,8 @@ import shapely
 from geoalloc._support.arrays import Floats
 from geoalloc.density.lumps import XX, XY, YY, Lumps, X, Y
 from geoalloc.density.protocol import Density, EdgeNodes
-from geoalloc.geometry.metrics import turn
 from geoalloc.geometry.regions import Regions
+from geoalloc.geometry.vectors import turn
 
 
 class RotatedDensity:

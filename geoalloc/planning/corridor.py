@@ -1,7 +1,9 @@
 """Facilities along a road or river, each serving a stretch of the land beside it."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -11,66 +13,60 @@ import shapely
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc._support.progress import stage
-from geoalloc.api.demand import Demand
-from geoalloc.api.plan import Plan
-from geoalloc.costs import Costs
 from geoalloc.density.line import LineDensity
 from geoalloc.errors import OptionError, recorded_warnings
 from geoalloc.geometry.faces import snapping_grid
-from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.inputs.layers.features import Layer
 from geoalloc.inputs.layers.polygons import read_line
 from geoalloc.inputs.sources import source_paths
-from geoalloc.planning.answer import answer
-from geoalloc.planning.districts import GivenRegions
-from geoalloc.planning.question import Question, pose
+from geoalloc.options import Asking, Reading
+from geoalloc.planning.answering.answer import answer
+from geoalloc.planning.asking.districts import GivenRegions
+from geoalloc.planning.asking.question import Question, pose
+from geoalloc.planning.demand import MarketDemand, from_raster
 from geoalloc.planning.run import Run
+from geoalloc.record import Answer
 from geoalloc.solvers import line as line_methods
 from geoalloc.space.crs.plane import Plane, plane_for
 from geoalloc.space.crs.reproject import STEP_KM, km_per_unit, reproject
 from geoalloc.space.crs.tiling import tile_market
 from geoalloc.space.planar.cells import cells
-from geoalloc.space.planar.distances import Distances, percentiles_of
+from geoalloc.space.planar.metrics import EUCLIDEAN, power
 from geoalloc.space.problem import Layout, Outcome
+from geoalloc.space.trips import Trips, percentiles_of
+
+if TYPE_CHECKING:
+    from geoalloc._support.forms import LayerLike, RasterLike
 
 BINS = 3000
 WIDEST_KM = 1000
 
 
-def corridor(
-    raster: Any,
-    line: Any,
-    *,
-    width: float,
-    n: int | None,
-    costs: Costs,
-    metric: str,
-    method: str,
-    line_crs: Any = None,
-    layer: str | None = None,
-    where: str | None = None,
-    **reading: Any,
-) -> Plan:
-    """Gather the demand within `width` km at its nearest point of the line. Distances are along the line."""
-    if (width := checks.positive("width", width)) > WIDEST_KM:
+def corridor(raster: RasterLike, line: LayerLike, reading: Reading, asked: Asking) -> Answer:
+    """Gather the demand within `width` km at its nearest point of the line. Trips are along the line."""
+    if (width := checks.positive("width", asked.width)) > WIDEST_KM:
         raise OptionError(f"width is in km, and must be at most {WIDEST_KM:,}, not {width:g}.")
     with recorded_warnings() as warnings:
-        route = read_line(line, crs=line_crs, layer=layer, where=where)
+        route = read_line(line, crs=reading.market_crs, layer=reading.layer, where=reading.where)
         with stage("", 0.0, 0.5):
-            demand = _demand_beside(raster, route, width, reading)
-        question = replace(pose(demand, costs=costs, metric=metric), sources=source_paths(line))
-        axis = _on_plane(route, demand._plane)
+            demand = _demand_beside(
+                raster, route, width, replace(reading, market_crs=None, layer=None, where=None)
+            )
+        question = replace(pose(demand, asked), sources=source_paths(line))
+        axis = _on_plane(route, demand.plane)
         with stage("Solving along the line", 0.5, 0.9):
             edges = np.linspace(0, axis.length, BINS + 1)
             middles = (edges[1:] + edges[:-1]) / 2
-            gathered = demand._density.lumps(_strips(question, axis, middles), None, 1.0).masses()
+            gathered = demand.density.lumps(_strips(question, axis, middles), None, 1.0).masses()
             density = LineDensity.from_bins(edges, gathered)
-            found = line_methods.solve(density, n=n, costs=costs, metric=metric, method=method)
+            found = line_methods.solve(
+                density, n=asked.n, costs=asked.costs, metric=asked.metric, method=asked.line_method
+            )
         with stage("Drawing the regions", 0.9, 1.0):
             stretches = _stretches(question, axis, middles, found.boundaries)
             shapes = tile_market(
-                stretches, demand._density.market, demand._plane, demand._market.shape, route.crs
+                stretches, demand.density.market, demand.plane, demand.market.shape, route.crs
             )
             marks = {"from_km": found.boundaries[:-1], "to_km": found.boundaries[1:], "site_km": found.sites}
             given = GivenRegions(shapes, pd.DataFrame(marks), [None] * len(shapes))
@@ -79,11 +75,11 @@ def corridor(
             )
             history = list(zip(found.travel_history, found.cost_history, strict=True))
             curve = [(int(number), cost) for number, cost in found.cost_curve]
-            run = Run("corridor", method, warnings, {"width": width}, cost_curve=curve)
-            reach = _distances_along(edges, gathered, found.boundaries, found.sites)
-            if metric != "squared":
-                reach = replace(reach, totals=found.travel)
-            return answer(question, Outcome(layout, history, found.converged), run, given, reach)
+            run = Run("corridor", asked.line_method, warnings, {"width": width}, cost_curve=curve)
+            trips = _distances_along(edges, gathered, found.boundaries, found.sites)
+            if power(question.problem.metric) == 1:
+                trips = replace(trips, totals=found.travel)
+            return answer(question, Outcome(layout, history, found.converged), run, given, {"km": trips})
 
 
 def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
@@ -92,14 +88,14 @@ def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
     return shapely.transform(line, lambda xy: plane.points(xy, route.crs))
 
 
-def _demand_beside(raster: Any, route: Layer, width: float, reading: dict[str, Any]) -> Demand:
+def _demand_beside(raster: RasterLike, route: Layer, width: float, reading: Reading) -> MarketDemand:
     assert route.crs is not None
     plane = plane_for(route.shapes[0], route.crs, route.name)
     assert plane.crs is not None
     band = _on_plane(route, plane).buffer(width, quad_segs=32)
     band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
     market = gpd.GeoDataFrame(geometry=reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
-    return Demand.from_raster(raster, Layer(f"{width:g} km around {route.name}", market), **reading)
+    return from_raster(raster, Layer(f"{width:g} km around {route.name}", market), reading)
 
 
 def _along(axis: shapely.LineString, marks: Floats) -> Floats:
@@ -123,7 +119,7 @@ def _stretches(question: Question, axis: shapely.LineString, middles: Floats, bo
     return np.array([shapely.union_all(strips[stretch == i], grid_size=snap) for i in range(len(inner) + 1)])
 
 
-def _distances_along(edges: Floats, gathered: Floats, boundaries: Floats, sites: Floats) -> Distances:
+def _distances_along(edges: Floats, gathered: Floats, boundaries: Floats, sites: Floats) -> Trips:
     cuts = np.unique(np.concatenate([edges, boundaries, sites]))
     middles, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
     mass = np.diff(np.interp(cuts, edges, np.append(0, np.cumsum(gathered))))
@@ -133,4 +129,4 @@ def _distances_along(edges: Floats, gathered: Floats, boundaries: Floats, sites:
     served = mass > 0
     percentiles = percentiles_of(mass[served], trips[served], np.maximum(half[served], 1e-9 * edges[-1]))
     totals = np.asarray(np.bincount(owner, mass * trips, len(sites)), dtype=float)
-    return Distances(totals, farthest, np.maximum(percentiles, 0), 0.0)
+    return Trips(totals, farthest, np.maximum(percentiles, 0), 0.0)

@@ -6,12 +6,12 @@ from typing import Any
 
 from geoalloc._support import checks, tasks
 from geoalloc._support.progress import Deadline
-from geoalloc.errors import OptionError, warn
-from geoalloc.planning.question import Question
+from geoalloc.errors import warn
+from geoalloc.options import Asking
+from geoalloc.planning.asking.question import Question
 from geoalloc.solvers.alternation import OVERLOAD_ALLOWED
-from geoalloc.solvers.methods import METHODS
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.planar.allocation import overload
+from geoalloc.space.loads import overload
 from geoalloc.space.problem import Outcome
 
 SOLVING_SHARE = 0.9  # of the progress bar; the rest is for the tables
@@ -29,18 +29,19 @@ class Run:
     cost_curve: Sequence[tuple[int, float]] = ()
 
 
-def search_settings(
-    method: str, seed: int, effort: float, time_limit: float | None, executor: Any
-) -> tuple[Settings, dict[str, Any]]:
-    """Check the options of a search; also return them for the plan's record."""
-    checks.one_of("method", method, METHODS)
-    seed, effort = checks.whole_number("seed", seed, least=0), checks.positive("effort", effort)
-    if effort > checks.MAX_EFFORT:
-        raise OptionError(f"effort must be at most {checks.MAX_EFFORT:,}, not {effort:g}.")
-    options: dict[str, Any] = {"seed": seed, "effort": effort}
-    if time_limit is not None:
-        options["time_limit"] = checks.positive("time_limit", time_limit)
-    return Settings(seed, effort, Deadline.after(time_limit), tasks.as_executor(executor)), options
+def search_settings(asked: Asking) -> tuple[Settings, dict[str, Any]]:
+    """Start the clock of a search; also return its options for the plan's record."""
+    checks.within_limits(asked)
+    settings = Settings(
+        int(asked.seed),
+        float(asked.effort),
+        Deadline.after(asked.time_limit),
+        tasks.as_executor(asked.executor),
+    )
+    options: dict[str, Any] = {"seed": settings.seed, "effort": settings.effort}
+    if asked.time_limit is not None:
+        options["time_limit"] = float(asked.time_limit)
+    return settings, options
 
 
 def warn_if_unfinished(question: Question, outcome: Outcome, method: str, which: str = "") -> None:

@@ -8,14 +8,25 @@ import numpy as np
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, sum_of
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.metrics import SQUARED
-from geoalloc.space.planar.allocation import allocate, allocate_and_locate, borders_of, merit, overload
-from geoalloc.space.planar.location import measure
+from geoalloc.space.loads import merit, overload
+from geoalloc.space.planar.allocation import borders_of
+from geoalloc.space.planar.metrics import softness
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 10_000
 LONGEST_STRIDE = 256.0
 OVERLOAD_ALLOWED = 5e-4
+
+
+def with_best_regions(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
+    allocation = problem.space.allocate(problem, sites, before)
+    return problem.space.measure(problem, allocation.regions, sites).priced_as(allocation)
+
+
+def allocate_and_locate(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
+    """One round: the best regions for `sites`, then the best sites for those regions."""
+    allocation = problem.space.allocate(problem, sites, before)
+    return problem.space.locate(problem, allocation.regions, sites).priced_as(allocation)
 
 
 def sla(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
@@ -74,8 +85,7 @@ def _descent_direction(problem: Problem, layout: Layout) -> Floats:
     if problem.siting.candidates is not None or problem.fixed == len(layout.sites):
         return np.zeros_like(layout.sites)
     demand = np.maximum(layout.demand, 1e-12 * problem.density.total)
-    softness = 0.5 / demand if problem.metric == SQUARED else 1.3 * layout.travel / demand**2
-    direction = -softness[:, None] * border_gradient(problem, layout)
+    direction = -softness(problem.metric, demand, layout.travel)[:, None] * border_gradient(problem, layout)
     direction[: problem.fixed] = 0
     return direction
 
@@ -98,11 +108,6 @@ def _repeat(
     layout = with_best_regions(problem, layout.sites, layout)
     history.append(problem.figures(layout))
     return Outcome(layout, history, converged and overload(problem, layout) < OVERLOAD_ALLOWED)
-
-
-def with_best_regions(problem: Problem, sites: Floats, before: Layout | None = None) -> Layout:
-    regions, prices, rents = allocate(problem, sites, before)
-    return measure(problem, regions, sites)._replace(prices=prices, rents=rents)
 
 
 def evaluated(problem: Problem, deadline: Deadline) -> Outcome:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats
 from geoalloc.errors import OptionError
-from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.solvers.methods import search_and_finish
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.planar import metrics
 from geoalloc.space.problem import Outcome, Problem
 
 SCOUTING_EFFORT = 0.15
@@ -65,7 +65,7 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
             progress.advance(1 - 0.85 ** len(tried))
         return tried[n].cost
 
-    n, power = max(choices[0], min(8, choices[-1])), 1.0 if problem.metric == SQUARED else 0.5
+    n, power = max(choices[0], min(8, choices[-1])), metrics.power(problem.metric) / 2
     while n not in tried and len(tried) < 8:
         cost(n)
         total, pull = (

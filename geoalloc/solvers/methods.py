@@ -1,83 +1,51 @@
 """The methods by name, what each applies to, and how a run of one is started and finished."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import replace
 
 import numpy as np
 
 from geoalloc._support import progress
-from geoalloc._support.arrays import Floats
+from geoalloc._support.arrays import Floats, Shapes
 from geoalloc._support.progress import Deadline
 from geoalloc.errors import OptionError
-from geoalloc.geometry.metrics import METRICS
-from geoalloc.geometry.regions import Regions
+from geoalloc.options import METHODS, Method
+from geoalloc.solvers import load
+from geoalloc.solvers.alternation import allocate_and_locate
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.planar.allocation import allocate_and_locate
-from geoalloc.space.planar.location import centroids, locate
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
 
 
-@dataclass(frozen=True)
-class Method:
-    home: str  # module and function; imported on use, as most runs need only one
-    metrics: tuple[str, ...] = tuple(METRICS)
-    only_two: bool = False
-    takes_prices: bool = False
-
-    def applies(self, problem: Problem, n: int | None) -> bool:
-        """`n` counts new facilities, and is None if it is still to be chosen."""
-        return (
-            any(METRICS[name] == problem.metric for name in self.metrics)
-            and (not self.only_two or (n is not None and n + problem.fixed == 2))
-            and (self.takes_prices or not problem.priced)
-        )
-
-    def load(self) -> Callable[[Problem, Layout, Deadline], Outcome]:
-        module, function = self.home.split(":")
-        return getattr(import_module(f"geoalloc.solvers.{module}"), function)
-
-
-_STRAIGHT = ("euclidean", "squared")
-METHODS = {
-    "hybrid": Method("alternation:hybrid", takes_prices=True),
-    "sla": Method("alternation:sla", takes_prices=True),
-    "vertex-descent": Method("vertex.descent:steepest_descent", _STRAIGHT),
-    "vertex-cg": Method("vertex.descent:conjugate_gradient", _STRAIGHT),
-    "shooting": Method("pair.shooting:shooting", only_two=True),
-    "descent": Method("pair.descent:descent", only_two=True),
-    "newton": Method("pair.descent:newton", _STRAIGHT, only_two=True),
-}
-
-
 def check_applies(name: str, problem: Problem, n: int | None) -> None:
-    method = METHODS[name]
-    if method.applies(problem, n):
-        return
-    if not any(METRICS[metric] == problem.metric for metric in method.metrics):
-        reason = f"works with the {' and '.join(method.metrics)} metrics only"
-    elif problem.priced and not method.takes_prices:
-        reason = "takes no capacities or economies of scale"
-    else:
-        reason = "is for exactly 2 facilities, existing ones included"
-    fitting = ", ".join(other for other, each in METHODS.items() if each.applies(problem, n))
-    raise OptionError(f"The method {name} {reason}. These apply here: {fitting}.")
+    """`n` counts new facilities, and is None if it is still to be chosen."""
+    if objection := _objection(METHODS[name], problem, n):
+        fitting = ", ".join(other for other, each in METHODS.items() if not _objection(each, problem, n))
+        raise OptionError(f"The method {name} {objection}. These apply here: {fitting}.")
 
 
-def finish(problem: Problem, method: str, start: Floats | Regions | Layout, deadline: Deadline) -> Outcome:
-    """Run `method` from regions, or from the best regions of sites. A layout gives sites and prices."""
+def _objection(method: Method, problem: Problem, n: int | None) -> str | None:
+    if problem.space.name not in method.metrics:
+        return f"works with the {' and '.join(method.metrics)} metrics only"
+    if problem.priced and not method.takes_prices:
+        return "takes no capacities or economies of scale"
+    if method.only_two and n != 2 - problem.fixed:
+        return "is for exactly 2 facilities, existing ones included"
+    return None
+
+
+def finish(problem: Problem, method: str, start: Floats | Shapes | Layout, deadline: Deadline) -> Outcome:
+    """Run `method` from polygons, or from the best regions of sites. A layout gives sites and prices."""
     with progress.stage(f"Refining by {method}", 0.0, 1.0):
-        if isinstance(start, Regions):
-            layout = locate(problem, start, centroids(problem, start))
-        elif isinstance(start, Layout):
+        if isinstance(start, Layout):
             layout = allocate_and_locate(problem, start.sites, start)
+        elif start.dtype == object:
+            layout = problem.space.locate_in(problem, start.astype(object))
         else:
-            layout = allocate_and_locate(problem, np.ascontiguousarray(start))
-        outcome = METHODS[method].load()(problem, layout, deadline)
+            layout = allocate_and_locate(problem, np.ascontiguousarray(start, dtype=float))
+        outcome = load(METHODS[method].home)(problem, layout, deadline)
     return outcome._replace(timed_out=not outcome.converged and deadline.passed())
 
 

@@ -1,8 +1,10 @@
 """A question for the solvers, and the forms of their answers."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,18 +14,25 @@ from geoalloc.density.protocol import Density
 from geoalloc.geometry.regions import Regions
 from geoalloc.space.siting import Siting
 
+if TYPE_CHECKING:
+    from geoalloc.space.protocol import Space
+
 
 @dataclass(frozen=True)
 class Problem:
     """In every array of sites, the existing facilities come first."""
 
     density: Density
-    metric: int
+    space: Space
     siting: Siting
     costs: Costs = field(default_factory=Costs)
     existing: Floats = field(default_factory=lambda: np.empty((0, 2)))
     existing_capacities: Floats = field(default_factory=lambda: np.empty(0))  # inf for no limit
     capacity: float = np.inf  # of a new facility, unless its candidate has one
+
+    @property
+    def metric(self) -> int:
+        return self.space.metric
 
     @property
     def fixed(self) -> int:
@@ -78,7 +87,7 @@ class Problem:
         opening = self.costs.fixed * (len(loads) - self.fixed)
         return float(opening + self.capacity_costs(loads).sum() + self.costs.transport * travel)
 
-    def figures(self, layout: "Layout") -> tuple[float, float]:
+    def figures(self, layout: Layout) -> tuple[float, float]:
         """A row of the history: travel and cost."""
         travel = float(layout.travel.sum())
         return travel, self.cost(layout.demand, travel)
@@ -91,6 +100,14 @@ class Problem:
         )
 
 
+class Allocation(NamedTuple):
+    """The best regions for some sites, and the prices that drew them."""
+
+    regions: Regions
+    prices: Floats | None = None
+    shadow_prices: Floats | None = None
+
+
 class Layout(NamedTuple):
     """Regions with their sites, and each one's demand and travel."""
 
@@ -98,8 +115,11 @@ class Layout(NamedTuple):
     sites: Floats
     demand: Floats
     travel: Floats
-    prices: Floats | None = None  # what drew the regions: marginal cost + rent
-    rents: Floats | None = None  # the part of each price that keeps the load within capacity
+    prices: Floats | None = None  # what drew the regions: marginal cost + shadow price
+    shadow_prices: Floats | None = None  # the part of each price that keeps the load within capacity
+
+    def priced_as(self, other: Allocation | Layout) -> Layout:
+        return self._replace(prices=other.prices, shadow_prices=other.shadow_prices)
 
 
 class Outcome(NamedTuple):

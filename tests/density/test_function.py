@@ -5,12 +5,13 @@ import pytest
 import shapely
 
 from geoalloc.density.function import FunctionDensity
-from geoalloc.density.lumps import pull
 from geoalloc.density.rotated import RotatedDensity
 from geoalloc.errors import GeoallocWarning, InputError
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, turn
 from geoalloc.geometry.regions import Regions
+from geoalloc.geometry.vectors import turn
 from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.lump_travel import pull, travel_of
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from tests.fields import SQUARE, differences, island, ramp
 
 EVERYTHING = Regions.from_shapes([shapely.box(-200, -200, 200, 200)])
@@ -19,7 +20,7 @@ ELL = SQUARE - shapely.box(40, 40, 100, 100) - shapely.box(10, 10, 20, 30)
 
 def travel(density, site, regions=EVERYTHING):
     sites = np.array([site], dtype=float)
-    return density.lumps(regions, sites, density.tolerance).travel(sites, EUCLIDEAN)[0]
+    return travel_of(density.lumps(regions, sites, density.tolerance), sites, EUCLIDEAN)[0]
 
 
 def from_corner(a, b):

@@ -4,9 +4,10 @@ import shapely
 
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.geometry.regions import Regions
 from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.lump_travel import travel_of
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from tests.fields import grid_points, island, surface_of, trips
 
 SITES = np.array([[6.2, 7.9], [15.5, 6.1], [17.3, 16.4], [8.0, 17.0]])
@@ -51,14 +52,14 @@ def test_demand_and_travel_of_cells_agree_with_a_fine_grid(case, metric):
     assert lumps.masses().sum() == pytest.approx(surface.total, rel=1e-10)
     assert lumps.masses() == pytest.approx(np.bincount(lengths.argmin(1), weights), rel=2e-3)
     expected = np.bincount(lengths.argmin(1), weights * lengths.min(1))
-    assert lumps.travel(SITES, metric) == pytest.approx(expected, rel=2e-3)
+    assert travel_of(lumps, SITES, metric) == pytest.approx(expected, rel=2e-3)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
 def test_travel_is_as_accurate_as_asked(case, tolerance):
     surface, regions = case[0], cells(SITES, FRAME, EUCLIDEAN)
     asked, finest = (
-        surface.lumps(regions, SITES, each).travel(SITES, EUCLIDEAN).sum() for each in (tolerance, 1e-10)
+        travel_of(surface.lumps(regions, SITES, each), SITES, EUCLIDEAN).sum() for each in (tolerance, 1e-10)
     )
     assert asked == pytest.approx(finest, rel=3 * tolerance)
 

@@ -76,7 +76,7 @@ def test_costs_choose_the_number_and_the_report_says_how_trips_run(raster, tmp_p
     plan = along(raster, road(LINES["bends"]), n=None, costs=Costs(fixed=5000))
     assert plan.cost == pytest.approx(5000 * plan.n + plan.travel)
     assert plan.cost == pytest.approx(min(cost for _, cost in plan.info["cost_curve"]), rel=1e-3)
-    assert "Distances run along the line" in plan.to_html(tmp_path / "road.html").read_text()
+    assert "Trips run along the line" in plan.to_html(tmp_path / "road.html").read_text()
 
 
 def test_a_width_in_metres_is_refused(raster):

@@ -3,12 +3,12 @@ import pytest
 
 from geoalloc._support.progress import Deadline
 from geoalloc.errors import OptionError
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.solvers import alternation
+from geoalloc.solvers.alternation import allocate_and_locate
 from geoalloc.solvers.methods import METHODS, check_applies, finish
-from geoalloc.space.planar.allocation import allocate_and_locate
 from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.location import measure
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from tests.fields import differences, island, problem_on, ramp_problem
 
 METRICS = [EUCLIDEAN, SQUARED, MANHATTAN]

@@ -9,8 +9,8 @@ from pyproj import CRS, Geod
 from geoalloc._support.arrays import Bools, Floats
 from geoalloc.errors import InputError, warn
 from geoalloc.inputs import labels
-from geoalloc.inputs.features.polygons import Market
 from geoalloc.inputs.layers import features
+from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.tables import site_columns
 from geoalloc.inputs.tables.site_columns import CRS_OPTION
 from geoalloc.inputs.tables.sites import Sites
@@ -85,7 +85,7 @@ def _surroundings(market: Market) -> _Surroundings:
 
 
 def _km_from(centre: Floats, lonlat: Floats) -> Floats:
-    """Distances on the ellipsoid; infinite for what is no place on it."""
+    """Trips on the ellipsoid; infinite for what is no place on it."""
     origin = np.broadcast_to(centre, lonlat.shape)
     metres = Geod(ellps="WGS84").inv(*origin.T.tolist(), *lonlat.T.tolist())[2]
     return np.where(np.isfinite(metres), metres, np.inf) / 1000

@@ -9,11 +9,11 @@ import numpy as np
 from geoalloc._support.extras import require
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps.layout import fitted_page
-from geoalloc.outputs.maps.shading import Picture, shade
+from geoalloc.outputs.maps.shading import shade
 from geoalloc.outputs.maps.view import View, make_view
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.numbers import compact
-from geoalloc.record import PlanRecord
+from geoalloc.record import Picture, PlanRecord
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries

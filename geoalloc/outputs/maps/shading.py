@@ -1,18 +1,14 @@
 """Turn the density of demand into shades, with the ticks of their key."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import CRS
 
 from geoalloc._support.arrays import Floats
-from geoalloc.outputs.maps.view import Bounds, View
+from geoalloc.outputs.maps.view import View
 from geoalloc.outputs.text.numbers import round_ticks
-
-# Demand per km² on a north-up grid, for a CRS, bounds and (rows, columns).
-Picture = Callable[[CRS | None, Bounds, tuple[int, int]], Floats]
+from geoalloc.record import Picture
 
 PIXELS = 900
 # Settlements span orders of magnitude; a density that spans less than this is shaded evenly.

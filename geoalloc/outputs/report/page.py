@@ -6,13 +6,12 @@ from pathlib import Path
 
 from geoalloc.outputs.files.destination import PathLike, check_destination
 from geoalloc.outputs.files.staging import publish
-from geoalloc.outputs.maps.shading import Picture
 from geoalloc.outputs.report.svg_charts import cost_chart, distance_chart
 from geoalloc.outputs.report.svg_map import svg_map
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.display import escape, facts_html, frame_html
 from geoalloc.outputs.text.numbers import amount, count, exact, km, percent
-from geoalloc.record import PlanInfo, PlanRecord
+from geoalloc.record import Picture, PlanInfo, PlanRecord
 
 PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -28,8 +27,8 @@ PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
-STRAIGHT = "Distances are straight lines."
-GRID = "Distances run along the two directions of a grid of streets."
+STRAIGHT = "Trips are straight lines."
+GRID = "Trips run along the two directions of a grid of streets."
 TASKS = {
     "evaluate": "The sites were given; only their regions and figures were worked out.",
     "locate": "The regions were given; each facility stands at the best site found in its own.",
@@ -137,7 +136,7 @@ def _assumptions(record: PlanRecord) -> list[str]:
         allocation = "All demand goes to its nearest facility."
     distances = f"{GRID if info.metric == 'manhattan' else STRAIGHT} Roads, water and slopes play no part."
     if info.task == "corridor":
-        distances = "Distances run along the line, from the point of it that is nearest to the demand."
+        distances = "Trips run along the line, from the point of it that is nearest to the demand."
     if info.metric == "squared":
         distances += " Travel counts their squares, so long journeys weigh more."
     assumptions = [distances, allocation, TASKS.get(info.task, SEARCHED)]

@@ -11,13 +11,13 @@ import shapely
 from geoalloc._support.arrays import Floats
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps import layout
-from geoalloc.outputs.maps.shading import Picture, Shading, shade
+from geoalloc.outputs.maps.shading import Shading, shade
 from geoalloc.outputs.maps.view import make_view
 from geoalloc.outputs.report.svg import drawing, element, points, text
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.display import escape
 from geoalloc.outputs.text.numbers import compact
-from geoalloc.record import PlanRecord
+from geoalloc.record import Picture, PlanRecord
 
 # With the title and the headline figures, this fills one sheet of A4 or Letter.
 WIDTH, MOST_HEIGHT = 520.0, 540.0

@@ -1,6 +1,6 @@
 """Check the options, run a method, and gather the plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -12,30 +12,17 @@ from geoalloc._support.arrays import Floats
 from geoalloc.costs import Costs
 from geoalloc.density.line import LineDensity
 from geoalloc.errors import OptionError, warn
+from geoalloc.options import LINE_METHODS, METRICS, Asking
+from geoalloc.solvers import load
 from geoalloc.solvers.line import (
     choice_of_n,
-    descent,
     dynamic,
-    hybrid,
-    median_pairwise,
-    pairwise,
-    shooting,
     starts,
 )
 from geoalloc.solvers.line.choice_of_n import MOST_FACILITIES
 from geoalloc.solvers.line.problem import Problem
 
-METHODS: dict[str, Callable[[Problem, Floats], Iterator[Floats]]] = {
-    "dynamic": dynamic.steps,
-    "shooting": shooting.steps,
-    "pairwise": pairwise.steps,
-    "descent": descent.steps,
-    "median-pairwise": median_pairwise.steps,
-    "hybrid": hybrid.steps,
-}
-DEFAULT_METHOD = "dynamic"
-MEDIAN_METHODS = ("median-pairwise", "hybrid")
-METRICS = ("euclidean", "squared", "manhattan")
+DEFAULT_METHOD = Asking.line_method
 MOST_STEPS = 5_000
 
 
@@ -96,11 +83,11 @@ def solve(
 
 def _checked_problem(density: LineDensity, costs: Costs, metric: str, method: str) -> Problem:
     checks.one_of("The metric", metric, METRICS)
-    checks.one_of("On a line, the method", method, METHODS)
+    checks.one_of("On a line, the method", method, LINE_METHODS)
     if not isinstance(costs, Costs):
         raise OptionError(f"costs must be a geoalloc.Costs, such as Costs(fixed=1000), not {costs!r}.")
-    if metric == "squared" and method in MEDIAN_METHODS:
-        others = ", ".join(name for name in METHODS if name not in MEDIAN_METHODS)
+    if metric not in LINE_METHODS[method].metrics:
+        others = ", ".join(name for name, each in LINE_METHODS.items() if metric in each.metrics)
         raise OptionError(
             f"The {method} method moves medians, so it needs the euclidean or manhattan metric. "
             f"For the squared metric use one of {others}."
@@ -173,6 +160,6 @@ def _plans(problem: Problem, method: str, n: int, start: Floats | None) -> Itera
             yield (boundaries := employed)
         elif has_run:
             return
-        for boundaries in METHODS[method](problem, boundaries):  # noqa: B020
+        for boundaries in load(LINE_METHODS[method].home)(problem, boundaries):  # noqa: B020
             yield boundaries
         has_run = True

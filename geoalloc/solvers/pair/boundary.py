@@ -8,11 +8,11 @@ import shapely
 
 from geoalloc._support.arrays import Floats
 from geoalloc.density.protocol import Density, EdgeNodes
-from geoalloc.geometry.metrics import MANHATTAN
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import outline
 from geoalloc.space.planar.borders import Borders
 from geoalloc.space.planar.location import locate
+from geoalloc.space.planar.metrics import has_kinks
 from geoalloc.space.problem import Layout, Problem
 
 
@@ -114,7 +114,7 @@ class Split:
         path = self.family.path(self.parameters if parameters is None else parameters)
         edges, left = np.hstack([path[:-1], path[1:]]), np.zeros(len(path) - 1, np.int64)
         sites, density = self.layout.sites, problem.density
-        nodes = _between_kinks(density, edges, sites) if problem.metric == MANHATTAN else density.along(edges)
+        nodes = _between_kinks(density, edges, sites) if has_kinks(problem.metric) else density.along(edges)
         return Borders.of(edges, left, left + 1, nodes, sites, problem.metric)
 
     def in_parameters(self, on_ends: Floats, parameters: Floats | None = None) -> Floats:
@@ -141,7 +141,7 @@ def bisector(problem: Problem, sites: Floats) -> Split:
     """The split that is best for `sites`; a Manhattan one has its ends across the sites' wider gap."""
     line, gap, middle = Straight.around(problem), sites[1] - sites[0], sites.mean(axis=0)
     gap = gap if gap.any() else np.array([1.0, 0.0])
-    if problem.metric != MANHATTAN:
+    if not has_kinks(problem.metric):
         return Split.at(problem, line, line.through(middle, gap), sites)
     family = ThreeSegments(line.centre, main_axis(gap), line.reach)
     (across, along), aside = family.basis @ (middle - line.centre), family.basis[1] @ gap
@@ -165,7 +165,7 @@ def first_split(problem: Problem, start: Layout) -> Split:
     if one.is_empty or np.hypot(*normal) < 1e-4 * problem.size:  # they do not meet, or one rings the other
         return bisector(problem, start.sites)
     line = Straight.around(problem)
-    if problem.metric != MANHATTAN:
+    if not has_kinks(problem.metric):
         return Split.at(
             problem, line, line.through(np.average(middles, 0, np.hypot(*runs.T)), normal), start.sites
         )

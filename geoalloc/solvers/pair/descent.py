@@ -7,9 +7,9 @@ import numpy as np
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.density.lumps import pull
 from geoalloc.solvers.armijo import armijo
 from geoalloc.solvers.pair.boundary import Split, bisector, first_split
+from geoalloc.space.planar.lump_travel import pull
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 3000

@@ -16,8 +16,8 @@ import numpy as np
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.metrics import MANHATTAN, SQUARED, distance
 from geoalloc.solvers.pair.boundary import Split, Straight, ThreeSegments, bisector, first_split, main_axis
+from geoalloc.space.planar.metrics import off_bisector
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_SHOTS = 300
@@ -63,7 +63,9 @@ def _aim(problem: Problem, split: Split) -> Aim:
 
         def shoot_segments(triggers: Floats) -> tuple[Split, Floats]:
             shot, path = Split.at(problem, family, triggers, sites), family.path(triggers)
-            return shot, _misses(problem, shot, np.array([path[0], path[1:3].mean(axis=0), path[3]]))
+            return shot, off_bisector(
+                problem.metric, np.array([path[0], path[1:3].mean(axis=0), path[3]]), *shot.layout.sites
+            )
 
         return Aim(split.parameters, shoot_segments)
     assert isinstance(family, Straight)
@@ -75,18 +77,9 @@ def _aim(problem: Problem, split: Split) -> Aim:
         points = levels + np.outer(triggers, across)
         parameters = family.through(points[0], (points[1] - points[0])[::-1] * [1, -1])
         shot = Split.at(problem, family, parameters, sites)
-        return shot, _misses(problem, shot, points)
+        return shot, off_bisector(problem.metric, points, *shot.layout.sites)
 
     return Aim((on_line - levels) @ normal / (across @ normal), shoot_line)
-
-
-def _misses(problem: Problem, split: Split, points: Floats) -> Floats:
-    """How far each point is from the sites' bisector; in the Manhattan metric, half the difference."""
-    first, second = split.layout.sites
-    if problem.metric == MANHATTAN:
-        return (distance(MANHATTAN, points - first) - distance(MANHATTAN, points - second)) / 2
-    apart = max(np.hypot(*(second - first)), 1e-300)
-    return (distance(SQUARED, points - first) - distance(SQUARED, points - second)) / (2 * apart)
 
 
 def _corrected(problem: Problem, aim: Aim, misses: Floats) -> Split | None:

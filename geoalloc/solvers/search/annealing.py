@@ -8,10 +8,10 @@ import numpy as np
 from geoalloc._support.arrays import Bools, Floats, sum_of
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.search.cloud import cloud_of, settle
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import assign
+from geoalloc.space.planar.metrics import SQUARED
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import SitingArrays, permitted
 

@@ -7,10 +7,10 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.geometry.metrics import SQUARED
 from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
+from geoalloc.space.planar.metrics import SQUARED
 from geoalloc.space.siting import SitingArrays
 
 # A table of facilities has x and y, then these. Demand is a share of the whole; prices are distances.

@@ -6,7 +6,7 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.compiled import vector_kernel
-from geoalloc.geometry.metrics import SQUARED
+from geoalloc.space.planar.metrics import SQUARED
 
 BLOCK = 64  # neighbouring points that dismiss facilities together
 FEW = 32  # among so few facilities, dismissing any does not pay

@@ -8,8 +8,8 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.density.protocol import Density
-from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 from geoalloc.solvers.search.nearest import SOFT, Assignment, assign
+from geoalloc.space.planar.metrics import MANHATTAN, SQUARED
 from geoalloc.space.siting import SitingArrays, permitted
 
 SOFTNESS = {MANHATTAN: 0.2, SQUARED: 1.0}

@@ -7,7 +7,7 @@ from geoalloc._support.arrays import Floats
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.planar.allocation import overload
+from geoalloc.space.loads import overload
 from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.location import measure
 from geoalloc.space.problem import Problem

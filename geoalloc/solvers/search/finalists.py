@@ -6,7 +6,8 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.space.planar.allocation import allocate, merit
+from geoalloc.space.loads import merit
+from geoalloc.space.planar.allocation import allocate
 from geoalloc.space.planar.location import locate
 from geoalloc.space.problem import Layout, Problem
 
@@ -29,9 +30,9 @@ class _Finalist:
 
     def step(self) -> None:
         ahead = self.sites + self.run / (self.run + 3) * self.momentum
-        regions, prices, rents = allocate(self.problem, ahead, self.layout)
-        layout = locate(self.problem, regions, ahead, max(TOLERANCE, self.problem.density.tolerance))
-        layout = layout._replace(prices=prices, rents=rents)
+        allocation = allocate(self.problem, ahead, self.layout)
+        tolerance = max(TOLERANCE, self.problem.density.tolerance)
+        layout = locate(self.problem, allocation.regions, ahead, tolerance).priced_as(allocation)
         value = merit(self.problem, layout)
         if value < self.value:
             # Just after a restart the gains are small, however far there is to go.

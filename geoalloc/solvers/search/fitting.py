@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoalloc._support.arrays import Floats
-from geoalloc.geometry.metrics import SQUARED, distance
+from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.problem import Problem
 
 

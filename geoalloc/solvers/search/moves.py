@@ -7,9 +7,9 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import ZERO, kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.geometry.metrics import MANHATTAN, SQUARED
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
+from geoalloc.space.planar.metrics import MANHATTAN, SQUARED
 from geoalloc.space.siting import SitingArrays, permitted
 
 NEIGHBOURS = 7

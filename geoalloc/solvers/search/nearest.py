@@ -8,7 +8,7 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import vector_kernel
 from geoalloc.density.lumps import X, Y
-from geoalloc.geometry.metrics import MANHATTAN, SQUARED
+from geoalloc.space.planar.metrics import MANHATTAN, SQUARED
 
 SOFT = 3  # the column after mass, x and y: what a point's spread adds to its squared distance
 LEAF = 16

@@ -7,13 +7,13 @@ import numpy as np
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.geometry.metrics import SQUARED, distance
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced_moves import CLOUD_ERROR, PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
+from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import permitted
 

@@ -8,9 +8,9 @@ import numpy as np
 from geoalloc._support.arrays import Bools, Floats, Ints
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.geometry.metrics import SQUARED, distance
 from geoalloc.solvers.search.annealing import Arena, Found, distinct
 from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES, RENT, balance
+from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.siting import permitted
 
 NEIGHBOURS = 12

@@ -8,12 +8,12 @@ import numpy as np
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.metrics import EUCLIDEAN, distance
 from geoalloc.solvers.armijo import armijo
 from geoalloc.solvers.vertex.events import first_mesh, moved, split_off, straightened
 from geoalloc.solvers.vertex.gradient import Slopes, slopes
 from geoalloc.solvers.vertex.mesh import Mesh
 from geoalloc.space.planar.location import locate
+from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 10_000

@@ -16,8 +16,9 @@ import shapely
 
 from geoalloc._support.arrays import Floats, Ints, Shapes
 from geoalloc.geometry.faces import faces_within, joined, snapping_grid
-from geoalloc.geometry.metrics import EUCLIDEAN, cross, distance
+from geoalloc.geometry.vectors import cross
 from geoalloc.solvers.vertex.mesh import Mesh
+from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 
 DUST = 1e-13  # of the frame's area
 KNOT = 1e-6  # of the frame's size: the length of the edge that parts a vertex of four regions

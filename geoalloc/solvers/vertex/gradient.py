@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from geoalloc._support.arrays import Floats, Ints, sum_of
-from geoalloc.geometry.metrics import EUCLIDEAN, distance
 from geoalloc.solvers.vertex.mesh import Mesh
 from geoalloc.space.planar.borders import Borders, even_nodes
+from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 from geoalloc.space.problem import Problem
 
 RIDGE = 1e-5

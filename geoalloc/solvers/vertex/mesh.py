@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from geoalloc._support.arrays import Bools, Floats, Ints, Shapes
-from geoalloc.geometry.metrics import cross
 from geoalloc.geometry.regions import NOBODY, Regions, bridged
 from geoalloc.geometry.shapes import following, ring_arrays
+from geoalloc.geometry.vectors import cross
 
 ON_FRAME = 1e-12  # of the frame's size
 

@@ -11,7 +11,7 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.density.fans import gauss
 from geoalloc.density.protocol import EdgeNodes
-from geoalloc.geometry.metrics import EUCLIDEAN, distance, slope
+from geoalloc.space.planar.metrics import EUCLIDEAN, distance, slope
 
 EVEN_NODES = 4
 

@@ -5,9 +5,9 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import ZERO, kernel
 from geoalloc.geometry.clipping import with_room
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN
 from geoalloc.geometry.regions import NOBODY, Regions, box_ring
 from geoalloc.space.planar.curved_cells import curved_cells
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN
 
 # Sites on a diagonal tie over whole areas in the Manhattan metric. Counting x a hair dearer than y
 # settles every such tie the same way.

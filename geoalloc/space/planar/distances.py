@@ -1,31 +1,22 @@
 """How far demand is from its facility. Under the squared metric these are plain distances."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from geoalloc._support.arrays import Floats, sum_of
+from geoalloc._support.arrays import Floats
 from geoalloc.density.lumps import MASS, XX, XY, YY, Lumps, X, Y
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance, slope
+from geoalloc.space.planar.lump_travel import travel_of
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance, slope
 from geoalloc.space.problem import Layout, Problem
+from geoalloc.space.trips import Trips, percentiles_of
 
 DISC_SIDES = 120
-CURVE_STEPS = 16_384
 FEW_LUMPS = 20_000
 
 
-@dataclass(frozen=True)
-class Distances:
-    totals: Floats  # demand × distance, for each region
-    farthest: Floats
-    percentiles: Floats  # 0 to 100
-    blur: float  # the relative rise in mean distance for each km² of variance added to the demand
-
-
-def distances(problem: Problem, layout: Layout) -> Distances:
+def distances(problem: Problem, layout: Layout) -> Trips:
     density, metric = problem.density, _plain(problem.metric)
     lumps = density.lumps(layout.regions, layout.sites, density.tolerance)
-    totals = lumps.travel(layout.sites, metric) if problem.metric == SQUARED else layout.travel
+    totals = travel_of(lumps, layout.sites, metric) if problem.metric == SQUARED else layout.travel
     farthest = density.farthest(layout.regions, layout.sites, 0.0 if metric == MANHATTAN else None)
     middle, half = _spans(lumps, layout.sites, metric)
     percentiles = np.clip(percentiles_of(lumps.rows[:, MASS], middle, half), 0, farthest.max())
@@ -35,7 +26,7 @@ def distances(problem: Problem, layout: Layout) -> Distances:
             percentiles[k] = _true_percentile(problem, layout, percentiles, k)
             percentiles[:k] = np.minimum(percentiles[:k], percentiles[k])
     blur = (lumps.rows[:, MASS] / (middle + half / 4)).sum() / 4 / totals.sum()
-    return Distances(totals, farthest, np.maximum.accumulate(percentiles), float(blur))
+    return Trips(totals, farthest, np.maximum.accumulate(percentiles), float(blur))
 
 
 def _true_percentile(problem: Problem, layout: Layout, rough: Floats, k: int) -> float:
@@ -77,18 +68,3 @@ def _spans(lumps: Lumps, sites: Floats, metric: int) -> tuple[Floats, Floats]:
     if metric == EUCLIDEAN:
         middle = np.sqrt(middle**2 + np.maximum(rows[:, XX] + rows[:, YY] - along, 0))
     return middle, np.sqrt(3 * along) + 1e-6 * middle.mean()
-
-
-def percentiles_of(mass: Floats, middle: Floats, half: Floats) -> Floats:
-    """The distances within which 0 to 100% of the mass lies, each mass spread over middle ± half."""
-    marks, rates = (
-        np.concatenate([middle - half, middle + half]),
-        np.concatenate([mass / half, -mass / half]) / 2,
-    )
-    nearest, span = marks.min(), np.ptp(marks)
-    # The mass within a distance is a sum of ramps, one from each mark. Steps are finest close by.
-    steps = np.linspace(0, 1, CURVE_STEPS + 1) ** 2 * span
-    step = np.ceil(np.sqrt((marks - nearest) / span) * CURVE_STEPS).astype(np.int64)
-    slope, offset = (np.cumsum(sum_of(step, each, len(steps))) for each in (rates, rates * (marks - nearest)))
-    below = np.maximum.accumulate(slope * steps - offset)
-    return nearest + np.interp(np.linspace(0, below[-1], 101), below, steps)

@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 
 from geoalloc._support.arrays import Bools, Floats
-from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y, pull
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance
+from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y
 from geoalloc.geometry.regions import Regions
+from geoalloc.space.planar.lump_travel import pull, travel_of
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED, distance
 from geoalloc.space.planar.weber import best_candidate, best_on_outline, best_points
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.siting import Siting
@@ -25,7 +26,7 @@ def measure(problem: Problem, regions: Regions, sites: Floats, tolerance: float 
         travel = quadrants[..., MASS] * distance(MANHATTAN, quadrants[..., X : Y + 1] - sites[:, None])
         return Layout(regions, sites, quadrants[..., MASS].sum(axis=1), travel.sum(axis=1))
     lumps = problem.density.lumps(regions, sites if problem.metric == EUCLIDEAN else None, tolerance)
-    return Layout(regions, sites, lumps.masses(), lumps.travel(sites, problem.metric))
+    return Layout(regions, sites, lumps.masses(), travel_of(lumps, sites, problem.metric))
 
 
 def centroids(problem: Problem, regions: Regions) -> Floats:
@@ -64,7 +65,7 @@ def locate(
         moved[: problem.fixed] = problem.existing
         movable = unsettled & (np.arange(len(sites)) >= problem.fixed)
         _keep_permitted(problem, lumps, sites, moved, movable, sitings)
-        travel[unsettled] = lumps.travel(moved, problem.metric)[unsettled]
+        travel[unsettled] = travel_of(lumps, moved, problem.metric)[unsettled]
         # Lumps are finest around the old site. They serve for the new one only if it is close by.
         shift, sites = distance(EUCLIDEAN, moved - sites), moved
         unsettled &= (shift * demand > tolerance ** (1 / 3) * travel) & (problem.metric == EUCLIDEAN)

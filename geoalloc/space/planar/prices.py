@@ -1,4 +1,4 @@
-"""Rents: the prices that keep each load within its capacity.
+"""Shadow prices, which keep each load within its capacity.
 
 They maximise a concave dual whose gradient is load − capacity, and whose Hessian is the demand that
 crosses each border per unit of price.
@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
-from geoalloc.geometry.metrics import EUCLIDEAN, distance
 from geoalloc.geometry.regions import Regions
 from geoalloc.space.planar.borders import Borders, even_nodes
 from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 from geoalloc.space.problem import Problem
 
 LOAD_TOLERANCE = 2e-5  # of a facility's capacity
@@ -21,35 +21,35 @@ MARGIN_KEPT = 0.2
 
 
 class _Trial(NamedTuple):
-    rents: Floats
+    shadow_prices: Floats
     regions: Regions
     excess: Floats
 
     @property
     def errors(self) -> Floats:
-        return np.where(self.rents > 0, np.abs(self.excess), np.maximum(self.excess, 0))
+        return np.where(self.shadow_prices > 0, np.abs(self.excess), np.maximum(self.excess, 0))
 
     @property
     def priced_out(self) -> Bools:
-        return (np.diff(self.regions.starts) == 0) & (self.rents > 0)
+        return (np.diff(self.regions.starts) == 0) & (self.shadow_prices > 0)
 
 
 def balanced(
-    problem: Problem, sites: Floats, capacities: Floats, marginal: Floats, rents: Floats
+    problem: Problem, sites: Floats, capacities: Floats, marginal: Floats, shadow_prices: Floats
 ) -> tuple[Regions, Floats]:
-    """The regions and rents of `sites`, by damped Newton steps from `rents`."""
+    """The regions and shadow prices of `sites`, by damped Newton steps from `shadow_prices`."""
     density, frame = problem.density, problem.frame(sites)
     limits = np.minimum(capacities, 2 * density.total)
     allowed = LOAD_TOLERANCE * np.clip(limits, 1e-4 * density.total / len(sites), density.total)
     area = np.prod(frame[2:] - frame[:2]) / len(sites)
     usual_price = (density.market.area / len(sites)) ** (0.5 if problem.metric == EUCLIDEAN else 1)
 
-    def trial(rents: Floats) -> _Trial:
-        regions = cells(sites, frame, problem.metric, marginal + rents)
+    def trial(shadow_prices: Floats) -> _Trial:
+        regions = cells(sites, frame, problem.metric, marginal + shadow_prices)
         loads = density.lumps(regions, None, max(density.tolerance, 1e-7)).masses()
-        return _Trial(rents, regions, loads - limits)
+        return _Trial(shadow_prices, regions, loads - limits)
 
-    now, trust = trial(rents), 1.0
+    now, trust = trial(shadow_prices), 1.0
     for _ in range(MAX_STEPS):
         if (now.errors <= allowed).all():
             break
@@ -62,22 +62,24 @@ def balanced(
         ridge = damping / usual_price * np.where(np.diff(now.regions.starts) == 0, 1.0, 0.01)
         step, length = _newton_step(flows, left, right, now, ridge), 1.0
         for _ in range(30):
-            rents = np.maximum(now.rents + length * step, 0)
+            shadow_prices = np.maximum(now.shadow_prices + length * step, 0)
             if problem.metric == EUCLIDEAN:
-                rents = _short_of_eclipse(sites, left, right, marginal, now.rents, rents)
-            if (factor := _shortening(now, after := trial(rents))) == 1:
+                shadow_prices = _short_of_eclipse(
+                    sites, left, right, marginal, now.shadow_prices, shadow_prices
+                )
+            if (factor := _shortening(now, after := trial(shadow_prices))) == 1:
                 break
             length *= factor
         trust *= 2 if length == 1 else max(length, 0.25)
-        now = after._replace(rents=rents - rents.min())
-    return now.regions, now.rents
+        now = after._replace(shadow_prices=shadow_prices - shadow_prices.min())
+    return now.regions, now.shadow_prices
 
 
 def _shortening(now: _Trial, after: _Trial) -> float:
     """By what factor a step was too long, judged by the dual's slope at its two ends; 1 if it will do."""
     if (after.priced_out & ~now.priced_out).any():
         return 0.5
-    rise, still = (each.excess @ (after.rents - now.rents) for each in (now, after))
+    rise, still = (each.excess @ (after.shadow_prices - now.shadow_prices) for each in (now, after))
     closer = after.errors @ after.errors < 0.8 * (now.errors @ now.errors)
     if still >= -rise * (1.0 if closer else 0.5):
         return 1.0
@@ -87,7 +89,7 @@ def _shortening(now: _Trial, after: _Trial) -> float:
 def _short_of_eclipse(
     sites: Floats, left: Ints, right: Ints, marginal: Floats, old: Floats, new: Floats
 ) -> Floats:
-    """Lower `new` rents where a price would pass a neighbour's by the distance between them.
+    """Lower `new` shadow prices where a price would pass a neighbour's by the distance between them.
 
     That site would lose its whole region at once, which for sites metres apart takes very little.
     """
@@ -104,18 +106,18 @@ def _short_of_eclipse(
 
 
 def _newton_step(flows: Floats, left: Ints, right: Ints, now: _Trial, ridge: Floats) -> Floats:
-    """The change of rents that would bring loads to capacity, with no rent below 0."""
+    """The change of shadow prices that would bring loads to capacity, with none below 0."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    rents, _, excess = now
-    links = sparse.coo_array((flows, (left, right)), shape=(len(rents),) * 2).tocsr()
+    shadow_prices, _, excess = now
+    links = sparse.coo_array((flows, (left, right)), shape=(len(shadow_prices),) * 2).tocsr()
     links = links + links.T
     response = (sparse.diags_array(links.sum(axis=1) + ridge) - links).tocsr()
     # With this sign pattern the set of charging facilities only grows, so the loop ends.
-    step, charging = -rents, np.zeros(len(rents), bool)
+    step, charging = -shadow_prices, np.zeros(len(shadow_prices), bool)
     while (joining := ~charging & (excess > response @ step)).any():
         charging |= joining
-        rest = excess + response @ np.where(charging, 0, rents)
+        rest = excess + response @ np.where(charging, 0, shadow_prices)
         step[charging] = spsolve(response[charging][:, charging].tocsc(), rest[charging])
     return step

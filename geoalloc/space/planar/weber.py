@@ -6,7 +6,7 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
-from geoalloc.density.lumps import pull
+from geoalloc.space.planar.lump_travel import pull
 
 SECTORS = 16
 

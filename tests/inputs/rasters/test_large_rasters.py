@@ -55,7 +55,7 @@ def error_of(plan, fine):
 
 def test_merged_pixels_keep_the_total_and_the_distances(fine, monkeypatch):
     demand = held_in(8000, fine, monkeypatch)
-    assert demand._origin.coarse_pixel_km == pytest.approx(0.08, rel=0.01)
+    assert demand._held.origin.coarse_pixel_km == pytest.approx(0.08, rel=0.01)
     plan = geoalloc.solve(demand, n=8, **QUICK)
     assert (demand.total, plan.demand) == pytest.approx([fine[0].sum()] * 2, rel=1e-10)
     assert abs(error_of(plan, fine)) < 1e-3

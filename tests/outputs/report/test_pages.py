@@ -61,7 +61,7 @@ def test_the_report_says_when_before_ignores_capacities():
 @pytest.mark.parametrize(
     ("info", "words"),
     [
-        ({}, "Distances are straight lines"),
+        ({}, "Trips are straight lines"),
         ({"metric": "manhattan"}, "grid of streets"),
         ({"metric": "squared", "task": "corridor"}, "nearest to the demand. Travel counts their squares"),
         ({"task": "locate"}, "even where another is nearer"),

@@ -5,7 +5,8 @@ import pytest
 
 from geoalloc import Costs, GeoallocWarning
 from geoalloc.density.line import LineDensity
-from geoalloc.solvers.line import METHODS, choice_of_n, planning, solve
+from geoalloc.options import LINE_METHODS as METHODS
+from geoalloc.solvers.line import choice_of_n, planning, solve
 
 RAMP = LineDensity.from_function(lambda x: 10 + 5 * x, 100)
 CHECKED = {  # travel, and the first region's length

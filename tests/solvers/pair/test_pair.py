@@ -3,13 +3,12 @@ import pytest
 import shapely
 
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
-from geoalloc.solvers.alternation import with_best_regions
+from geoalloc.solvers.alternation import allocate_and_locate, with_best_regions
 from geoalloc.solvers.methods import finish
 from geoalloc.solvers.pair import shooting
 from geoalloc.solvers.pair.boundary import Split, Straight, ThreeSegments, bisector
 from geoalloc.solvers.pair.descent import hessian, positive_definite
-from geoalloc.space.planar.allocation import allocate_and_locate
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from tests.fields import differences, island, problem_on, ramp_problem, surface_of
 
 SITES = np.array([[30.0, 70], [70, 50]])

@@ -9,7 +9,6 @@ from geoalloc.costs import Costs
 from geoalloc.density.function import FunctionDensity
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.errors import OptionError
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.solvers.alternation import with_best_regions
 from geoalloc.solvers.count import cheapest_plan, plans_for
 from geoalloc.solvers.methods import finish, search_and_finish
@@ -22,6 +21,7 @@ from geoalloc.solvers.search.nearest import SOFT, assign, length
 from geoalloc.solvers.search.priced_moves import PricedArena, anneal_priced
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.space.siting import Siting
 from tests.fields import SQUARE, island, problem_on, surface_of, trips
 

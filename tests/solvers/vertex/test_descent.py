@@ -7,7 +7,6 @@ import shapely
 
 import geoalloc
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.metrics import EUCLIDEAN, SQUARED
 from geoalloc.geometry.regions import Regions
 from geoalloc.solvers.methods import finish
 from geoalloc.solvers.vertex.descent import iterates
@@ -15,6 +14,7 @@ from geoalloc.solvers.vertex.events import first_mesh
 from geoalloc.solvers.vertex.gradient import slopes
 from geoalloc.space.planar import allocation
 from geoalloc.space.planar.location import locate
+from geoalloc.space.planar.metrics import EUCLIDEAN, SQUARED
 from tests.fields import SQUARE, assert_partition, differences, island, problem_on, ramp_problem
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from geoalloc.geometry.metrics import EUCLIDEAN
 from geoalloc.solvers.vertex.events import first_mesh, moved, straightened
 from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.metrics import EUCLIDEAN
 from tests.fields import SQUARE, assert_partition
 
 FRAME = np.array([0.0, 0, 100, 100])

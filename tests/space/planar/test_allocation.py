@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from geoalloc._support.progress import Deadline
 from geoalloc.costs import Costs
 from geoalloc.density.function import FunctionDensity
-from geoalloc.geometry.metrics import EUCLIDEAN, SQUARED
 from geoalloc.solvers.alternation import evaluated, with_best_regions
+from geoalloc.space.planar.metrics import EUCLIDEAN, SQUARED
 from tests.fields import grid_points, island, problem_on, surface_of, trips
 
 

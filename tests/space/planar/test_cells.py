@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.space.planar.cells import cells
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from tests.fields import SQUARE, assert_partition, trips
 
 FRAME = np.array([0.0, 0, 100, 100])

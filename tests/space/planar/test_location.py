@@ -3,10 +3,10 @@ import pytest
 import shapely
 
 from geoalloc.density.function import FunctionDensity
-from geoalloc.density.lumps import pull
-from geoalloc.geometry.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.geometry.regions import Regions
 from geoalloc.space.planar.location import locate, measure
+from geoalloc.space.planar.lump_travel import pull
+from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
 from geoalloc.space.planar.weber import best_candidate
 from geoalloc.space.siting import Siting, permitted
 from tests.fields import SQUARE, grid_points, island, problem_on, ramp_problem, trips

@@ -6,7 +6,8 @@ import numpy as np
 
 from geoalloc._support import checks
 from geoalloc.errors import OptionError, option
-from geoalloc.planning.question import NO_CAPACITY, Question
+from geoalloc.options import MAX_FACILITIES, NO_CAPACITY
+from geoalloc.planning.asking.question import Question
 from geoalloc.space.problem import Problem
 
 
@@ -24,7 +25,7 @@ def fewest_new(problem: Problem) -> int | None:
 
 def most_new(problem: Problem) -> int:
     candidates = problem.siting.candidates
-    room = checks.MAX_FACILITIES - problem.fixed
+    room = MAX_FACILITIES - problem.fixed
     return room if candidates is None else min(room, len(candidates))
 
 
@@ -36,9 +37,7 @@ def check_possible(question: Question, n: int) -> None:
             f"{n:,} facilities were asked for, but {question.candidates.name} has only {most_new(problem):,} "
             "usable candidates."
         )
-    checks.whole_number(
-        "n, with any existing facilities,", n + problem.fixed, least=1, most=checks.MAX_FACILITIES
-    )
+    checks.whole_number("n, with any existing facilities,", n + problem.fixed, least=1, most=MAX_FACILITIES)
     if fewest is not None and n >= fewest:
         return
     own = problem.siting.capacities

@@ -1,7 +1,9 @@
 """Regions that the user gives: the districts of `locate`, and polygons to start from."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,6 @@ import shapely
 
 from geoalloc._support import checks
 from geoalloc._support.arrays import Ints, Shapes
-from geoalloc.api.demand import Demand
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.faces import faces_within, joined
 from geoalloc.geometry.regions import Regions
@@ -17,9 +18,14 @@ from geoalloc.geometry.shapes import ring_arrays, ring_edges
 from geoalloc.inputs.layers.polygons import read_areas
 from geoalloc.inputs.tables import site_columns
 from geoalloc.inputs.tables.sheets import Table
+from geoalloc.options import MAX_FACILITIES
 from geoalloc.outputs.text.numbers import amount
+from geoalloc.planning.demand import MarketDemand
 from geoalloc.space.crs.reproject import reproject
 from geoalloc.space.siting import Siting
+
+if TYPE_CHECKING:
+    from geoalloc._support.forms import LayerLike
 
 # Gaps and overlaps below this share of the market are taken for careless digitising.
 SLIVER_SHARE = 2e-3
@@ -35,9 +41,11 @@ class GivenRegions:
     names: list[str | None]
 
 
-def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) -> tuple[str, GivenRegions]:
+def read_districts(
+    demand: MarketDemand, source: LayerLike, role: str, *, must_cover: bool
+) -> tuple[str, GivenRegions]:
     """Cut districts to the market, and share out the slivers between them."""
-    market = demand._market
+    market = demand.market
     layer = read_areas(source, role=role, default_crs=market.crs, planar=market.crs is None)
     districts = layer.shapes
     if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
@@ -62,11 +70,12 @@ def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) 
             f"The polygons of {layer.name} must tile the market, but leave {gap:.1%} of it uncovered."
         )
     if not must_cover and left_out.any():
-        gaps = Regions.from_shapes(demand._plane.areas(faces[left_out], market.crs))
-        unserved = demand._density.lumps(gaps, None, demand._density.tolerance).masses().sum()
+        gaps = Regions.from_shapes(demand.plane.areas(faces[left_out], market.crs))
+        unserved = demand.density.lumps(gaps, None, demand.density.tolerance).masses().sum()
         warn(
             f"The polygons of {layer.name} leave {shares[left_out].sum():.2%} of the market's area "
-            f"uncovered. Its demand of {amount(unserved)}, out of {amount(demand.total)}, is not served."
+            f"uncovered. Its demand of {amount(unserved)}, out of {amount(demand.density.total)}, "
+            "is not served."
         )
     kept, labels = ~left_out | must_cover, np.full(len(faces), len(districts))
     np.minimum.at(labels, face, district)
@@ -78,9 +87,7 @@ def read_districts(demand: Demand, source: Any, role: str, *, must_cover: bool) 
             f"{(~inside).sum()} of the {len(shapes)} polygons of {layer.name} lie outside the market, "
             "and are left out."
         )
-    checks.whole_number(
-        f"The number of polygons in {layer.name}", inside.sum(), least=1, most=checks.MAX_FACILITIES
-    )
+    checks.whole_number(f"The number of polygons in {layer.name}", inside.sum(), least=1, most=MAX_FACILITIES)
     attributes = layer.frame.drop(columns=layer.frame.geometry.name)[inside]
     return layer.name, GivenRegions(shapes[inside], attributes, site_columns.names(Table("", attributes)))
 

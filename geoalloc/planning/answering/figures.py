@@ -8,29 +8,31 @@ import pandas as pd
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.planning.question import Question
+from geoalloc.planning.asking.question import Question
 from geoalloc.solvers.alternation import evaluated
-from geoalloc.space.planar.distances import Distances, distances, within
 from geoalloc.space.problem import Layout, Problem
+from geoalloc.space.trips import Trips
 
 
-def region_figures(question: Question, layout: Layout, reach: Distances) -> pd.DataFrame:
-    problem, served = question.problem, np.where(layout.demand > 0, layout.demand, np.nan)
+def region_figures(question: Question, layout: Layout, trips: dict[str, Trips]) -> pd.DataFrame:
+    problem = question.problem
+    served = np.where(layout.demand > 0, layout.demand, np.nan)
     existing = np.arange(len(served)) < problem.fixed
     columns = {
         "existing": existing,
         "demand": layout.demand,
         "share": layout.demand / layout.demand.sum(),
-        "mean_km": reach.totals / served,
-        "max_km": np.where(layout.demand > 0, reach.farthest, np.nan),
         "travel": layout.travel,
         "cost_fixed": problem.costs.fixed * ~existing,
         "cost_cap": problem.capacity_costs(layout.demand),
         "cost_trans": problem.costs.transport * layout.travel,
     }
+    for unit, each in trips.items():
+        columns[f"mean_{unit}"] = each.totals / served
+        columns[f"max_{unit}"] = np.where(layout.demand > 0, each.farthest, np.nan)
     columns["cost_total"] = columns["cost_fixed"] + columns["cost_cap"] + columns["cost_trans"]
     if question.within:
-        columns["within"] = _within(problem, layout, reach, question.within)
+        columns["within"] = _within(problem, layout, trips, question.within)
     if problem.limited:
         limits = problem.capacities(layout.sites)
         columns["capacity"] = np.where(limits < np.inf, limits, np.nan)
@@ -39,29 +41,31 @@ def region_figures(question: Question, layout: Layout, reach: Distances) -> pd.D
     return pd.DataFrame(columns)
 
 
-def distance_figures(layout: Layout, reach: Distances) -> dict[str, Any]:
-    return {
-        "mean_km": float(reach.totals.sum() / layout.demand.sum()),
-        "median_km": float(reach.percentiles[50]),
-        "p90_km": float(reach.percentiles[90]),
-        "max_km": float(reach.percentiles[100]),
-        "percentiles_km": [float(f"{km:.6g}") for km in reach.percentiles],
-    }
+def trip_figures(layout: Layout, trips: dict[str, Trips]) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    for unit, each in trips.items():
+        figures[f"mean_{unit}"] = float(each.totals.sum() / layout.demand.sum())
+        for name, percent in (("median", 50), ("p90", 90), ("max", 100)):
+            figures[f"{name}_{unit}"] = float(each.percentiles[percent])
+        figures[f"percentiles_{unit}"] = [float(f"{length:.6g}") for length in each.percentiles]
+    return figures
 
 
 def figures_before(question: Question) -> dict[str, Any]:
     """The existing facilities alone; their capacities count only if they have room for all the demand."""
-    problem = replace(question.problem, capacity=np.inf, siting=question.demand._anywhere)
+    problem = replace(question.problem, capacity=np.inf, siting=question.demand.anywhere)
     if problem.existing_capacities.sum() < problem.density.total:
         problem = replace(problem, existing_capacities=np.full(problem.fixed, np.inf))
     layout = evaluated(problem, Deadline()).layout
-    reach = distances(problem, layout)
-    figures = distance_figures(layout, reach)
+    trips = problem.space.trips(problem, layout)
+    figures = trip_figures(layout, trips)
     figures["travel"], figures["cost"] = problem.figures(layout)
     if question.within:
-        figures["within"] = float(_within(problem, layout, reach, question.within).sum())
+        figures["within"] = float(_within(problem, layout, trips, question.within).sum())
     return {f"before_{name}": value for name, value in figures.items()}
 
 
-def _within(problem: Problem, layout: Layout, reach: Distances, km: float) -> Floats:
-    return layout.demand if km >= reach.farthest.max() else within(problem, layout, km)
+def _within(problem: Problem, layout: Layout, trips: dict[str, Trips], reach: float) -> Floats:
+    if reach >= trips[problem.space.unit].farthest.max():
+        return layout.demand
+    return problem.space.within(problem, layout, reach)

@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 
 from geoalloc._support.arrays import Floats, Ints, Shapes
-from geoalloc.api.demand import Demand
-from geoalloc.geometry.metrics import turn
+from geoalloc.geometry.vectors import turn
 from geoalloc.inputs.tables.sites import Sites
-from geoalloc.planning.question import Question
+from geoalloc.planning.asking.question import Question
+from geoalloc.planning.demand import MarketDemand
 from geoalloc.record import FACILITY_FIELDS, REGION_FIELDS
 from geoalloc.space.crs.plane import DEGREES
 from geoalloc.space.crs.reproject import point_mover, unwrap
@@ -18,20 +18,22 @@ NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}
 
 
 def region_table(
-    demand: Demand, shapes: Shapes, table: pd.DataFrame, attributes: pd.DataFrame | None
+    demand: MarketDemand, shapes: Shapes, table: pd.DataFrame, attributes: pd.DataFrame | None
 ) -> gpd.GeoDataFrame:
     """A row for each facility that has land."""
-    table = table.assign(area_km2=demand._plane.areas_km2(shapes, demand._market.crs))
+    table = table.assign(area_km2=demand.plane.areas_km2(shapes, demand.market.crs))
     frame = gpd.GeoDataFrame(table[[name for name in REGION_FIELDS if name in table]])
-    frame = _with_attributes(frame, attributes).set_geometry(shapes, crs=demand._market.crs)
+    frame = _with_attributes(frame, attributes).set_geometry(shapes, crs=demand.market.crs)
     return frame[~frame.is_empty].reset_index(drop=True)
 
 
 def facility_table(
     question: Question, sites: Floats, table: pd.DataFrame, given_names: list[str | None] | None
 ) -> gpd.GeoDataFrame:
-    demand, problem, crs = question.demand, question.problem, question.demand._market.crs
-    xy = demand._plane.points_back(turn(sites, question.board.angle), crs)
+    demand = question.demand
+    problem = question.problem
+    crs = demand.market.crs
+    xy = demand.plane.points_back(turn(sites, question.projector.angle), crs)
     names: list[str | None] = list(given_names or [None] * len(sites))
     kept = []
 
@@ -48,7 +50,7 @@ def facility_table(
     if question.candidates is not None and question.candidate_rows is not None and len(new):
         take(question.candidates, question.candidate_rows[problem.siting.candidate_at(sites[new])], new)
     if crs is not None and crs.is_geographic:  # the market's longitudes may run from 0 to 360
-        xy = unwrap(xy, np.mean(demand._market.shape.bounds[::2]))
+        xy = unwrap(xy, np.mean(demand.market.shape.bounds[::2]))
     lonlat = np.full(xy.shape, np.nan) if crs is None else unwrap(point_mover(crs, DEGREES)(xy), 0.0)
     word = "New" if problem.fixed else "Facility"
     names = [name or f"{'Existing' if i < problem.fixed else word} {i + 1}" for i, name in enumerate(names)]
@@ -74,7 +76,8 @@ def _with_attributes(frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None) -
     if attributes is None:
         return frame
     ours = FACILITY_FIELDS if "existing" in frame else REGION_FIELDS
-    taken, names = {*ours, "geometry"}, []
+    taken = {*ours, "geometry"}
+    names = []
     theirs = {str(column).lower() for column in attributes.columns}
     for column in map(str, attributes.columns):
         name, number = column, 1

@@ -11,28 +11,26 @@ from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs.layers import features
 from geoalloc.inputs.tables.sites import Sites
-from geoalloc.planning.projecting import Board
+from geoalloc.options import Asking
+from geoalloc.planning.asking.projecting import Projector
 from geoalloc.space.problem import Problem
 
 
 def building_land(
-    board: Board, market: shapely.Geometry, allowed: Any, forbidden: Any, options: dict[str, Any]
+    projector: Projector, market: shapely.Geometry, asked: Asking, options: dict[str, Any]
 ) -> shapely.Geometry:
     land = market
-    for role, source, cut in (
-        ("allowed", allowed, shapely.intersection),
-        ("forbidden", forbidden, shapely.difference),
-    ):
-        if source is None:
+    for role, cut in (("allowed", shapely.intersection), ("forbidden", shapely.difference)):
+        if (source := getattr(asked, role)) is None:
             continue
-        options[role], shape = board.areas(source, f"{role} areas")
+        options[role], shape = projector.areas(source, f"{role} areas")
         areas = f"the {role} areas"
         areas += "" if options[role] == areas else f" ({options[role]})"
         land = areas_of(cut(land, shape))
         # The same outline through two CRSs differs by centimetres, and a sliver is no place to build.
         parts = shapely.get_parts(land)
         land = shapely.MultiPolygon(
-            list(parts[2 * shapely.area(parts) > board.demand._plane.margin_km * shapely.length(parts)])
+            list(parts[2 * shapely.area(parts) > projector.demand.plane.margin_km * shapely.length(parts)])
         )
         if land.is_empty:
             cause = "lie outside the market" if role == "allowed" else "cover all the land that was open"

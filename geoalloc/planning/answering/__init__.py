@@ -1,0 +1,1 @@
+"""What is made of the solvers' answer: figures, tables and the record."""

@@ -1,0 +1,139 @@
+"""Demand over a market, as planning holds it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoalloc._support import checks, tasks
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import listening, stage
+from geoalloc.density.lattice import interpolated
+from geoalloc.density.protocol import Density
+from geoalloc.errors import InputError, recorded_warnings
+from geoalloc.inputs.layers.polygons import Market, read_market
+from geoalloc.inputs.rasters.demand import raster_demand
+from geoalloc.inputs.rasters.opening import open_raster
+from geoalloc.inputs.sources import source_paths
+from geoalloc.options import Reading
+from geoalloc.space.crs.plane import Plane, plane_for
+from geoalloc.space.siting import Siting
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+    from geoalloc._support.forms import DensityFunction, LayerLike, RasterLike
+
+# Where a picture's pixel is sampled, from its centre, lest villages slip between the centres.
+SAMPLES = ((-1 / 8, -3 / 8), (3 / 8, -1 / 8), (1 / 8, 3 / 8), (-3 / 8, 1 / 8))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where demand came from, and what reading it left out."""
+
+    name: str
+    values: str
+    warnings: list[str]
+    sources: list[Path]
+    options: dict[str, str] = field(default_factory=dict)
+    edge_demand_outside: float = 0.0
+    share_without_raster: float = 0.0
+    coarse_pixel_km: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDemand:
+    density: Density
+    market: Market
+    plane: Plane
+    origin: Origin
+
+    def __post_init__(self) -> None:
+        if not 1e-60 < self.density.total < 1e60:
+            raise InputError(
+                f"The demand of {self.origin.name} adds up to {self.density.total:.3g}, which is too extreme "
+                "to compute with. Multiply it by a factor that brings it nearer to 1."
+            )
+
+    @cached_property
+    def anywhere(self) -> Siting:
+        return Siting(self.density.market)
+
+    def picture(self, crs: CRS | None, bounds: Sequence[float], shape: tuple[int, int]) -> Floats:
+        """The density on a north-up grid."""
+        left, bottom, right, top = bounds
+        pixel = np.array([(right - left) / shape[1], (bottom - top) / shape[0]])
+        centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
+        picture = np.zeros(len(centres))
+        for offset in SAMPLES:
+            points = interpolated(
+                lambda at: self.plane.points(at * pixel + (left, top), crs), centres + offset, 8
+            )
+            picture += self.density.at(points) / len(SAMPLES)
+        return picture.reshape(shape)
+
+    def facts(self) -> list[tuple[str, str]]:
+        from geoalloc.outputs.text.numbers import amount, percent
+        from geoalloc.outputs.text.wording import edge_fact
+
+        origin = self.origin
+        crs = self.market.crs
+        area = self.plane.areas_km2(np.array([self.market.shape]), crs)[0]
+        facts = [
+            ("Source", origin.name + ("" if origin.values == "function" else f", read as {origin.values}")),
+            ("Market", f"{self.market.name}, {amount(area)} km²" + (f", in {crs.name}" if crs else "")),
+            ("Total", amount(self.density.total)),
+        ]
+        if origin.edge_demand_outside:
+            facts.append(edge_fact(origin.values, origin.edge_demand_outside, self.density.total))
+        if origin.share_without_raster:
+            facts.append(("Market without raster", percent(origin.share_without_raster)))
+        return facts
+
+
+def from_raster(raster: RasterLike, market: LayerLike, reading: Reading) -> MarketDemand:
+    checks.within_limits(reading)
+    with listening(reading.progress), stage("Reading the raster", 0.0, 1.0), recorded_warnings() as warnings:
+        source = open_raster(
+            raster,
+            band=reading.band,
+            nodata=reading.nodata,
+            crs=reading.raster_crs,
+            transform=reading.transform,
+        )
+        area = read_market(
+            market, layer=reading.layer, where=reading.where, crs=reading.market_crs, default_crs=source.crs
+        )
+        assert area.crs is not None
+        plane = plane_for(area.shape, area.crs, area.name)
+        read = raster_demand(
+            source,
+            area,
+            plane,
+            density=reading.values == "density",
+            whole_edge_pixels=reading.edge_pixels == "whole",
+            executor=tasks.as_executor(reading.executor),
+        )
+    told = ("edge_pixels", "band", "nodata", "raster_crs", "market_crs", "layer", "where")
+    options = {name: str(value) for name in told if (value := getattr(reading, name)) is not None}
+    accounts = read.edge_demand_outside, read.share_without_raster, read.coarse_pixel_km
+    origin = Origin(source.name, reading.values, warnings, source_paths(raster, market), options, *accounts)
+    return MarketDemand(read.surface, area, plane, origin)
+
+
+def from_function(function: DensityFunction, market: LayerLike) -> MarketDemand:
+    from geoalloc.density.function import FunctionDensity, check_takes_x_and_y
+
+    check_takes_x_and_y(function)
+    with recorded_warnings() as warnings:
+        area = read_market(market, planar=True)
+        density = FunctionDensity(function, area.shape)
+    return MarketDemand(
+        density, area, Plane(), Origin("a function", "function", warnings, source_paths(market))
+    )

@@ -1,0 +1,54 @@
+"""What planning and the solvers may ask of a space."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from geoalloc._support.arrays import Floats, Shapes
+from geoalloc.geometry.regions import Regions
+from geoalloc.options import Asking
+from geoalloc.space.problem import Allocation, Layout, Problem
+from geoalloc.space.siting import Siting
+from geoalloc.space.trips import Trips
+
+
+class Space(Protocol):
+    """A way to measure trips. Sites and shapes are on the market's plane, in km, in every space."""
+
+    @property
+    def name(self) -> str:
+        """What the user calls the metric."""
+
+    @property
+    def unit(self) -> str:
+        """The unit of trips and prices, as the names of fields end in it."""
+
+    @property
+    def metric(self) -> int:
+        """How straight lines are measured, as a code for kernels."""
+
+    def check(self, problem: Problem, asked: Asking) -> None:
+        """Refuse, by name, what this space cannot do."""
+
+    def allocate(self, problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
+        """The best regions for `sites`. `before` gives first prices, and the loads for marginal costs."""
+
+    def measure(self, problem: Problem, regions: Regions, sites: Floats) -> Layout:
+        """The demand and travel of regions whose sites are given."""
+
+    def locate(self, problem: Problem, regions: Regions, sites: Floats) -> Layout:
+        """Move each new facility from `sites` to the best permitted point for its region."""
+
+    def locate_in(self, problem: Problem, shapes: Shapes, sitings: Sequence[Siting] | None = None) -> Layout:
+        """The best site for each polygon. `sitings` gives each its own land, in place of the problem's."""
+
+    def well_inside(self, problem: Problem, layout: Layout, lands: Shapes | None = None) -> Layout:
+        """Move new sites off the very edge of their land, so that they stay on it in every CRS."""
+
+    def draw(self, problem: Problem, layout: Layout) -> Shapes:
+        """A polygon for each region. Together they cover the market, and may reach beyond it."""
+
+    def trips(self, problem: Problem, layout: Layout) -> dict[str, Trips]:
+        """The trips by unit: in the space's own, and always in km."""
+
+    def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:
+        """Each region's demand within `reach` of its site."""
