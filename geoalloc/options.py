@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 if TYPE_CHECKING:
     from affine import Affine
 
-    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, SitesLike
+    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, RasterLike, SitesLike
     from geoalloc._support.progress import Listener
     from geoalloc.costs import Costs
+    from geoalloc.planning.travel import TravelModel
 
 Group = TypeVar("Group")
 Kind = Literal[
@@ -29,6 +30,8 @@ Kind = Literal[
     "sql",
     "file",
     "files",
+    "raster",
+    "column",
 ]
 
 MAX_FACILITIES = 10_000
@@ -46,7 +49,9 @@ METRICS = {
     "euclidean": "Straight line (euclidean)",
     "squared": "Squared distance",
     "manhattan": "Street grid (manhattan)",
+    "time": "Travel time",
 }
+PLANAR = ("euclidean", "squared", "manhattan")
 SMOOTH = ("euclidean", "squared")
 LINEAR = ("euclidean", "manhattan")
 
@@ -55,14 +60,14 @@ LINEAR = ("euclidean", "manhattan")
 class Method:
     label: str
     home: str  # module and function under solvers/; imported on use, as most runs need only one
-    metrics: tuple[str, ...] = tuple(METRICS)
+    metrics: tuple[str, ...] = PLANAR
     only_two: bool = False
     takes_prices: bool = False
 
 
 METHODS = {
-    "hybrid": Method("Hybrid", "alternation:hybrid", takes_prices=True),
-    "sla": Method("Locate and allocate in turn (sla)", "alternation:sla", takes_prices=True),
+    "hybrid": Method("Hybrid", "alternation:hybrid", tuple(METRICS), takes_prices=True),
+    "sla": Method("Locate and allocate in turn (sla)", "alternation:sla", tuple(METRICS), takes_prices=True),
     "vertex-descent": Method("Vertex descent", "vertex.descent:steepest_descent", SMOOTH),
     "vertex-cg": Method("Vertex conjugate gradient", "vertex.descent:conjugate_gradient", SMOOTH),
     "shooting": Method("Shooting (two facilities)", "pair.shooting:shooting", only_two=True),
@@ -128,6 +133,20 @@ class Reading:
     market_crs: CrsLike = declare(None, "text", READS, "The true CRS of the second file.", "CRS")
     layer: str | None = declare(None, "text", READS, "The layer of the second file.", "NAME")
     where: str | None = declare(None, "sql", READS, "Use only its features that match.")
+    weight: str | None = declare(None, "column", READS, "The column of a layer or table that holds demand.")
+    demand_crs: CrsLike = declare(None, "text", READS, "The true CRS of a layer or table of demand.", "CRS")
+    spread: float | None = declare(None, "number", READS, "Smooth points over this distance.", "KM", above=0)
+    spread_by: RasterLike | None = declare(None, "raster", READS, "Shapes the demand within each polygon.")
+    combine: str | None = declare(
+        None,
+        "choice",
+        READS,
+        "What several rasters are: tiles of one map, or parts to add up.",
+        choices={"mosaic": "Tiles of one map", "sum": "Parts to add up"},
+    )
+    encoding: str | None = declare(
+        None, "text", READS, "The code page of tables and shapefiles, such as cp1250.", "NAME"
+    )
     transform: Affine | None = None
     executor: ExecutorLike = None
     progress: Listener | None = None
@@ -139,9 +158,45 @@ class Costing:
 
     fixed_cost: float = declare(0.0, "number", READS, "The cost of a new facility.", least=0)
     capacity_cost: float = declare(0.0, "number", READS, "The cost of serving a unit of demand.", least=0)
-    transport_cost: float = declare(1.0, "number", READS, "The cost of carrying a unit 1 km.", above=0)
+    transport_cost: float = declare(1.0, "number", READS, "The cost of a unit's km, or minute.", above=0)
     scale_exponent: float = declare(
         1.0, "number", READS, "Below 1, the capacity cost grows as demand to this power.", above=0, most=1
+    )
+
+
+@dataclass(frozen=True)
+class Travelling:
+    """How people move, under the metric `time`."""
+
+    friction: RasterLike | None = declare(None, "raster", QUESTIONS, "The ground's pace in each cell.")
+    friction_unit: str = choice(
+        {"min/m": "Minutes a metre", "min/km": "Minutes a km", "km/h": "km/h"},
+        QUESTIONS,
+        "The unit of the friction.",
+    )
+    roads: LayerLike | None = declare(None, "files", QUESTIONS, "An OpenStreetMap extract, or any lines.")
+    speeds: SitesLike | None = declare(
+        None, "file", QUESTIONS, "A table of class and speed (km/h), for roads or land cover."
+    )
+    mode: str = choice(
+        {"drive": "Drive", "cycle": "Cycle", "walk": "Walk"}, QUESTIONS, "How people move on the roads."
+    )
+    land_cover: RasterLike | None = declare(None, "raster", QUESTIONS, "Classes of ground, with --speeds.")
+    elevation: RasterLike | None = declare(
+        None, "raster", QUESTIONS, "Heights in metres: slopes slow a walk."
+    )
+    barriers: LayerLike | None = declare(
+        None, "files", QUESTIONS, "Lines or polygons that only roads can cross."
+    )
+    off_road_speed: float = declare(
+        4.0, "number", QUESTIONS, "The speed over land; 0 keeps everyone to the roads.", "KMH", least=0
+    )
+    moves: int = declare(16, "whole", QUESTIONS, "Directions of a step over the ground.", "16|8")
+    cell: float | None = declare(
+        None, "number", QUESTIONS, "The ground's cells, where no raster gives them.", "METRES", above=0
+    )
+    unreached_minutes: float = declare(
+        1440.0, "number", QUESTIONS, "The trip counted for those who can reach no facility.", "M", least=0
     )
 
 
@@ -169,7 +224,7 @@ class Asking:
         0.0, "number", QUESTIONS, "Turns Manhattan streets anticlockwise from east.", "DEGREES"
     )
     within: float | None = declare(
-        None, "number", QUESTIONS, "Also report the demand within this distance.", "KM", above=0
+        None, "number", QUESTIONS, "Also report the demand within so many km, or minutes.", above=0
     )
     sites_crs: CrsLike = declare(
         None, "text", QUESTIONS, "The CRS of sites that have none, or a wrong one.", "CRS"
@@ -198,6 +253,7 @@ class Asking:
         None, "number", SEARCHES, "Stop solving after this long.", "SECONDS", above=0
     )
     costs: Costs | None = None
+    travel: TravelModel | None = None
     executor: ExecutorLike = None
     progress: Listener | None = None
 
@@ -211,6 +267,9 @@ class Running:
     )
     crs: str | None = declare(None, "text", READS, "The plan's CRS, if not the market's.", "CRS")
     report: str | None = declare(None, "text", PLANS, "Also write a report.", "FILE.html")
+    time_raster: str | None = declare(
+        None, "text", ("solve", "evaluate", "locate"), "Also write the minutes to one's facility.", "FILE.tif"
+    )
     overwrite: bool = declare(False, "switch", ALL, "Replace files that exist.")
     as_json: bool = declare(
         False, "switch", ALL, "Print one JSON object, not the summary.", flags=("--json",)
@@ -225,7 +284,7 @@ class Running:
     )
 
 
-GROUPS = (Asking, Costing, Reading, Running)
+GROUPS = (Asking, Costing, Travelling, Reading, Running)
 
 
 def declared(*groups: type) -> dict[str, Option]:

@@ -22,6 +22,7 @@ import geoalloc
 from geoalloc import options
 from geoalloc._support import checks
 from geoalloc.cli.commands import geoalloc as command_line
+from geoalloc.options import MAX_FACILITIES
 from geoalloc.solvers.line.choice_of_n import MOST_FACILITIES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -150,7 +151,7 @@ def test_the_readme_gives_the_limits_of_the_code():
     table = text_of("README.md").partition("| What | At most |")[2].partition("\n\n")[0]
     stated = [int(figure.replace(",", "")) for figure in re.findall(r"\| ([\d,]+) \|", table)]
     limits = [value for name, value in vars(checks).items() if name.startswith("MAX_")]
-    assert sorted(stated) == sorted([*limits, MOST_FACILITIES])
+    assert sorted(stated) == sorted([*limits, MAX_FACILITIES, MOST_FACILITIES])
 
 
 def prose_of(path):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geoalloc.outputs.text.numbers import amount
-from geoalloc.record import Answer
+from geoalloc.record import Answer, Picture, PlanRecord
 
 if TYPE_CHECKING:
     from folium import Map
@@ -33,8 +33,12 @@ class Plan:
     (4, 100, 1.9)
     """
 
-    def __init__(self, answer: Answer) -> None:
-        self._record, self._picture, self._sources = answer
+    def __init__(
+        self, record: PlanRecord, picture: Picture | None = None, sources: tuple[Path, ...] = ()
+    ) -> None:
+        self._record = record
+        self._picture = picture
+        self._sources = tuple(path.absolute() for path in sources)
 
     @property
     def regions(self) -> GeoDataFrame:
@@ -237,4 +241,4 @@ def read_plan(path: PathLike) -> Plan:
     """
     from geoalloc.outputs.files.formats import read_record
 
-    return Plan(Answer(read_record(path)))
+    return Plan(read_record(path))

@@ -94,7 +94,7 @@ def solve(
     >>> solve(square, costs=Costs(fixed=1e7)).n
     6
     """
-    return Plan(solving.solve(held_by(demand), picked(Asking, locals())))
+    return Plan(*solving.solve(held_by(demand), picked(Asking, locals())))
 
 
 def evaluate(
@@ -121,7 +121,7 @@ def evaluate(
     >>> evaluate(square, [(0.5, 1), (1.5, 1)]).regions["demand"].round(6).tolist()
     [2.0, 6.0]
     """
-    return Plan(solving.evaluate(held_by(demand), facilities, picked(Asking, locals())))
+    return Plan(*solving.evaluate(held_by(demand), facilities, picked(Asking, locals())))
 
 
 def locate(
@@ -151,4 +151,4 @@ def locate(
     >>> locate(square, halves).facilities.geometry.x.round(4).tolist()
     [0.5, 2.5]
     """
-    return Plan(solving.locate(held_by(demand), districts, picked(Asking, locals())))
+    return Plan(*solving.locate(held_by(demand), districts, picked(Asking, locals())))

@@ -125,4 +125,4 @@ def sweep(
     ([4, 5, 6, 7], 6, 5)
     """
     answers = solving.sweep(held_by(demand), n, picked(Asking, locals() | {"n": None}))
-    return Sweep({number: Plan(answer) for number, answer in answers.items()})
+    return Sweep({number: Plan(*answer) for number, answer in answers.items()})

@@ -29,7 +29,10 @@ def geoalloc() -> None:
 
 
 def _ask(job: Job, question: str, raster: str, market: str, *given: Any) -> Any:
-    demand = job.read(raster, market)
+    with stage("", 0.0, READ_SHARE):
+        from geoalloc.planning.demand import from_raster
+
+        demand = api.Demand(from_raster(raster, market, picked(Reading, job.reading)))
     with stage("", READ_SHARE, SOLVE_SHARE):
         return getattr(api, question)(demand, *given, **job.solving)
 
@@ -130,7 +133,9 @@ def corridor(raster: str, line: str, **given: Any) -> None:
         from geoalloc.planning.corridor import corridor
 
         with stage("", 0.0, SOLVE_SHARE):
-            return api.Plan(corridor(raster, line, picked(Reading, job.reading), picked(Asking, job.solving)))
+            return api.Plan(
+                *corridor(raster, line, picked(Reading, job.reading), picked(Asking, job.solving))
+            )
 
     job.make_plan(work)
 

@@ -18,7 +18,6 @@ from geoalloc.options import Asking, Costing, Reading, Running, declared, picked
 from geoalloc.outputs.files.destination import Kind, check_destination
 
 if TYPE_CHECKING:
-    from geoalloc.api.demand import Demand
     from geoalloc.api.plan import Plan
 
 # Where each ends on the progress bar.
@@ -30,7 +29,7 @@ class Job:
     """A command's options, sorted by what they are for."""
 
     def __init__(self, inputs: Sequence[str], given: dict[str, Any]) -> None:
-        files = [name for name, option in declared().items() if option.kind in ("file", "files")]
+        files = [name for name, option in declared().items() if option.kind in ("file", "files", "raster")]
         self.inputs = [*inputs, *(given[name] for name in files if given.get(name))]
         self.run = picked(Running, given)
         self.reading, self.costing, self.solving = (
@@ -48,12 +47,6 @@ class Job:
                 self._check_outputs([(path, kind) for path, kind in outputs if path is not None])
             with self._cluster():
                 yield
-
-    def read(self, raster: str, market: str) -> Demand:
-        with progress.stage("", 0.0, READ_SHARE):
-            from geoalloc.api.demand import Demand
-
-            return Demand.from_raster(raster, market, **self.reading)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

@@ -63,6 +63,8 @@ KINDS: dict[str, dict[str, Any]] = {
     "amount": {"callback": _number_or_text(float), "metavar": "X"},
     "sql": {"metavar": "SQL", **_once("conditions with AND or OR")},
     "file": {"metavar": "FILE", **_once("files first")},
+    "raster": {"metavar": "RASTER", **_once("rasters first")},
+    "column": {"metavar": "COLUMN"},
     "files": {"metavar": "FILE", **REPEATED},
 }
 

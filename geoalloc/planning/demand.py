@@ -13,6 +13,7 @@ import numpy as np
 from geoalloc._support import checks, tasks
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import listening, stage
+from geoalloc.density.given import Given
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.protocol import Density
 from geoalloc.errors import InputError, recorded_warnings
@@ -53,6 +54,7 @@ class MarketDemand:
     market: Market
     plane: Plane
     origin: Origin
+    given: Given | None = None  # a function has none
 
     def __post_init__(self) -> None:
         if not 1e-60 < self.density.total < 1e60:
@@ -124,7 +126,7 @@ def from_raster(raster: RasterLike, market: LayerLike, reading: Reading) -> Mark
     options = {name: str(value) for name in told if (value := getattr(reading, name)) is not None}
     accounts = read.edge_demand_outside, read.share_without_raster, read.coarse_pixel_km
     origin = Origin(source.name, reading.values, warnings, source_paths(raster, market), options, *accounts)
-    return MarketDemand(read.surface, area, plane, origin)
+    return MarketDemand(read.surface, area, plane, origin, read.given)
 
 
 def from_function(function: DensityFunction, market: LayerLike) -> MarketDemand:

@@ -29,7 +29,7 @@ def overload(problem: Problem, layout: Layout) -> float:
 
 def merit(problem: Problem, layout: Layout) -> float:
     """The cost that a layout can influence, as travel; small errors in loads are charged at their prices."""
-    value = layout.travel.sum()
+    value = layout.travel.sum() + problem.penalty(layout)
     if problem.scales:
         value += problem.capacity_costs(layout.demand).sum() / problem.costs.transport
     if layout.shadow_prices is not None and problem.limited:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from geoalloc._support.arrays import Floats
 from geoalloc.costs import Costs
 from geoalloc.density.protocol import Density
-from geoalloc.geometry.regions import Regions
 from geoalloc.space.siting import Siting
 
 if TYPE_CHECKING:
     from geoalloc.space.protocol import Space
+
+AnyRegions: TypeAlias = Any  # in a form that only their own space reads
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,14 @@ class Problem:
         opening = self.costs.fixed * (len(loads) - self.fixed)
         return float(opening + self.capacity_costs(loads).sum() + self.costs.transport * travel)
 
+    def penalty(self, layout: Layout) -> float:
+        """What the unreached count for, as travel."""
+        return self.space.unreached_trip * layout.unreached
+
     def figures(self, layout: Layout) -> tuple[float, float]:
         """A row of the history: travel and cost."""
         travel = float(layout.travel.sum())
-        return travel, self.cost(layout.demand, travel)
+        return travel, self.cost(layout.demand, travel + self.penalty(layout))
 
     @property
     def negligible_gain(self) -> float:
@@ -103,7 +108,7 @@ class Problem:
 class Allocation(NamedTuple):
     """The best regions for some sites, and the prices that drew them."""
 
-    regions: Regions
+    regions: AnyRegions
     prices: Floats | None = None
     shadow_prices: Floats | None = None
 
@@ -111,12 +116,13 @@ class Allocation(NamedTuple):
 class Layout(NamedTuple):
     """Regions with their sites, and each one's demand and travel."""
 
-    regions: Regions
+    regions: AnyRegions
     sites: Floats
     demand: Floats
     travel: Floats
     prices: Floats | None = None  # what drew the regions: marginal cost + shadow price
     shadow_prices: Floats | None = None  # the part of each price that keeps the load within capacity
+    unreached: float = 0.0  # the demand that can reach no site
 
     def priced_as(self, other: Allocation | Layout) -> Layout:
         return self._replace(prices=other.prices, shadow_prices=other.shadow_prices)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from geoalloc._support.arrays import Floats, Shapes
-from geoalloc.geometry.regions import Regions
 from geoalloc.options import Asking
-from geoalloc.space.problem import Allocation, Layout, Problem
+from geoalloc.space.problem import Allocation, AnyRegions, Layout, Problem
 from geoalloc.space.siting import Siting
 from geoalloc.space.trips import Trips
 
@@ -26,16 +25,20 @@ class Space(Protocol):
     def metric(self) -> int:
         """How straight lines are measured, as a code for kernels."""
 
+    @property
+    def unreached_trip(self) -> float:
+        """The trip that is counted for demand that can reach no facility."""
+
     def check(self, problem: Problem, asked: Asking) -> None:
         """Refuse, by name, what this space cannot do."""
 
     def allocate(self, problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
         """The best regions for `sites`. `before` gives first prices, and the loads for marginal costs."""
 
-    def measure(self, problem: Problem, regions: Regions, sites: Floats) -> Layout:
+    def measure(self, problem: Problem, regions: AnyRegions, sites: Floats) -> Layout:
         """The demand and travel of regions whose sites are given."""
 
-    def locate(self, problem: Problem, regions: Regions, sites: Floats) -> Layout:
+    def locate(self, problem: Problem, regions: AnyRegions, sites: Floats) -> Layout:
         """Move each new facility from `sites` to the best permitted point for its region."""
 
     def locate_in(self, problem: Problem, shapes: Shapes, sitings: Sequence[Siting] | None = None) -> Layout:

@@ -1,16 +1,11 @@
 import pickle
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from geoalloc import OutputError
 from geoalloc.api.plan import Plan
 from tests.outputs.made_up import assert_same_plan, make_full_record, make_plan, town
-
-
-def demand_from(*sources):
-    return SimpleNamespace(_sources=sources, _picture=lambda *grid: town(*grid))
 
 
 def test_a_plan_gives_its_records_figures():
@@ -35,7 +30,7 @@ def test_displays_are_compact():
 
 
 def test_a_plan_is_pickled_without_its_demand(tmp_path):
-    plan = Plan(make_full_record(), demand=demand_from())
+    plan = Plan(make_full_record(), lambda *grid: town(*grid))
     copy = pickle.loads(pickle.dumps(plan))
     assert_same_plan(copy, plan)
     assert b"<image" in plan.to_html(tmp_path / "a.html").read_bytes()
@@ -46,7 +41,7 @@ def test_a_plan_is_pickled_without_its_demand(tmp_path):
 def test_inputs_are_never_replaced_even_from_another_folder(name, tmp_path, monkeypatch):
     (tmp_path / name).write_text("mine")
     monkeypatch.chdir(tmp_path)
-    plan = Plan(make_full_record(), demand=demand_from(Path("market.gpkg")), sources=[Path("sites.gpkg")])
+    plan = Plan(make_full_record(), sources=(Path("market.gpkg"), Path("sites.gpkg")))
     monkeypatch.chdir(tmp_path.parent)
     with pytest.raises(OutputError, match="would replace the input"):
         plan.to_file(tmp_path / name, overwrite=True)

@@ -8,6 +8,7 @@ from affine import Affine
 
 import geoalloc
 from geoalloc import Costs, InputError, OptionError
+from geoalloc.options import Asking, Reading
 from geoalloc.planning.corridor import corridor
 from tests.worlds import UTM, assert_tiles, kilometres, metres, write_raster
 
@@ -21,7 +22,8 @@ LINES = {
 
 
 def along(raster, line, *, width=2, n=4, metric="euclidean", costs=Costs(), **reading):  # noqa: B008
-    return corridor(raster, line, width=width, n=n, costs=costs, metric=metric, method="dynamic", **reading)
+    asked = Asking(width=width, n=n, costs=costs, metric=metric)
+    return geoalloc.Plan(*corridor(raster, line, Reading(**reading), asked))
 
 
 def road(points):

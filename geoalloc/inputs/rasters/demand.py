@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -9,7 +10,9 @@ import shapely
 from pyproj import Transformer
 
 from geoalloc._support import progress
+from geoalloc._support.arrays import Floats
 from geoalloc.density.build import Grid, build_tree
+from geoalloc.density.given import GivenPixels
 from geoalloc.density.surface import Surface
 from geoalloc.errors import InputError, option, warn
 from geoalloc.inputs.layers.polygons import Market
@@ -29,6 +32,7 @@ UNCOVERED_WORTH_A_WARNING = 1e-4
 @dataclass(frozen=True)
 class RasterDemand:
     surface: Surface
+    given: GivenPixels
     edge_demand_outside: float
     share_without_raster: float
     coarse_pixel_km: float | None  # where pixels had to be merged to fit in memory
@@ -75,7 +79,7 @@ def raster_demand(
     with progress.stage("Building the density", 0.7, 1.0):
         merged = 2**reading.level
         bounds = np.array(around.bounds) / merged
-        grid = Grid(lambda at: placement.to_plane(at * merged, plane), bounds, placement.pixel_km * merged)
+        grid = Grid(partial(_to_plane, placement, plane, merged), bounds, placement.pixel_km * merged)
         surface = Surface(build_tree(reading.batches, grid, land), land)
     total = sum(float(batch.demand.sum()) for batch in reading.batches)
     if not surface.total > 0:
@@ -88,7 +92,12 @@ def raster_demand(
     if uncovered > UNCOVERED_WORTH_A_WARNING:
         warn(f"{uncovered:.2%} of {market.name} lies beyond {raster.name}, and counts as having no demand.")
     share = uncovered if uncovered > UNCOVERED_WORTH_A_WARNING else 0.0
-    return RasterDemand(surface, reading.left_out, share, grid.pixel_km if merged > 1 else None)
+    given = GivenPixels(reading.batches, grid)
+    return RasterDemand(surface, given, reading.left_out, share, grid.pixel_km if merged > 1 else None)
+
+
+def _to_plane(placement: Placement, plane: Plane, merged: int, at: Floats) -> Floats:
+    return placement.to_plane(at * merged, plane)
 
 
 def _area_km2(shape: shapely.Geometry, placement: Placement, plane: Plane) -> float:

@@ -74,9 +74,7 @@ def answer(
         warnings=list(dict.fromkeys([*demand.origin.warnings, *run.warnings])),
     )
     record = PlanRecord(regions, facilities, history.reset_index(names="step"), info)
-    return Answer(
-        record, demand.picture, tuple(path.absolute() for path in demand.origin.sources + question.sources)
-    )
+    return Answer(record, demand.picture, (*demand.origin.sources, *question.sources))
 
 
 def _region_shapes(question: Question, layout: Layout) -> Shapes:

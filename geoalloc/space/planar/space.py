@@ -23,6 +23,7 @@ class PlanarSpace:
     margin_km: float = 1e-8  # more than an outline strays on its way to the plane and back
 
     unit = "km"
+    unreached_trip = 0.0
     allocate = staticmethod(allocation.allocate)
     measure = staticmethod(location.measure)
     locate = staticmethod(location.locate)

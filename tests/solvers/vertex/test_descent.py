@@ -7,7 +7,7 @@ import shapely
 
 import geoalloc
 from geoalloc._support.progress import Deadline
-from geoalloc.geometry.regions import Regions
+from geoalloc.solvers.alternation import allocate_and_locate
 from geoalloc.solvers.methods import finish
 from geoalloc.solvers.vertex.descent import iterates
 from geoalloc.solvers.vertex.events import first_mesh
@@ -20,7 +20,7 @@ from tests.fields import SQUARE, assert_partition, differences, island, problem_
 
 def random_start(problem, n, seed):
     low, high = problem.bounds.reshape(2, 2)
-    return allocation.allocate_and_locate(problem, np.random.default_rng(seed).uniform(low, high, (n, 2)))
+    return allocate_and_locate(problem, np.random.default_rng(seed).uniform(low, high, (n, 2)))
 
 
 @pytest.mark.parametrize("metric", [EUCLIDEAN, SQUARED])
@@ -62,9 +62,7 @@ def test_no_voronoi_diagram_is_drawn_from_given_regions(method, monkeypatch):
     monkeypatch.delattr(shapely, "voronoi_polygons")
     hook = shapely.Polygon([(0, 0), (70, 0), (70, 25), (25, 25), (25, 80), (0, 80)])
     enclave = shapely.box(60, 60, 80, 80)
-    outcome = finish(
-        ramp_problem(), method, Regions.from_shapes([hook, enclave, SQUARE - hook - enclave]), Deadline()
-    )
+    outcome = finish(ramp_problem(), method, np.array([hook, enclave, SQUARE - hook - enclave]), Deadline())
     shapes = outcome.layout.regions.shapes()
     assert outcome.converged
     assert outcome.history[-1][0] == pytest.approx(184_803_950, rel=1e-5)

@@ -1,0 +1,1 @@
+"""Travel time as a `Space`: what is asked of a network."""
