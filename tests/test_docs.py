@@ -135,7 +135,7 @@ def test_the_command_line_page_has_every_command_and_option_and_no_other():
     choices = {
         name for each in command_line.commands["solve"].params for name in getattr(each.type, "choices", ())
     }
-    assert choices <= set(re.findall(r"[a-z-]+", page))
+    assert choices <= set(re.findall(r"[a-z/-]+", page))
 
 
 def test_the_python_page_has_every_public_name():
@@ -151,7 +151,9 @@ def test_the_readme_gives_the_limits_of_the_code():
     table = text_of("README.md").partition("| What | At most |")[2].partition("\n\n")[0]
     stated = [int(figure.replace(",", "")) for figure in re.findall(r"\| ([\d,]+) \|", table)]
     limits = [value for name, value in vars(checks).items() if name.startswith("MAX_")]
-    assert sorted(stated) == sorted([*limits, MAX_FACILITIES, MOST_FACILITIES])
+    assert sorted(stated) == sorted(
+        [*limits, MAX_FACILITIES, MOST_FACILITIES, options.declared()["effort"].most]
+    )
 
 
 def prose_of(path):

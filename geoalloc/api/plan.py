@@ -6,8 +6,9 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geoalloc.errors import OptionError
 from geoalloc.outputs.text.numbers import amount
-from geoalloc.record import Answer, Picture, PlanRecord
+from geoalloc.record import Answer, Picture, PlanRecord, TimeMap
 
 if TYPE_CHECKING:
     from folium import Map
@@ -22,7 +23,7 @@ class Plan:
     """Facilities, the region that each serves, and their figures.
 
     Plans come from `solve`, `evaluate`, `locate`, `sweep` and `read_plan`. A plan that was stored or
-    pickled has left its `Demand` behind, and is drawn without the density.
+    pickled has left its `Demand` behind, and is drawn without the density or the bands of time.
 
     Examples
     --------
@@ -33,12 +34,19 @@ class Plan:
     (4, 100, 1.9)
     """
 
+    _times: TimeMap | None = None
+
     def __init__(
-        self, record: PlanRecord, picture: Picture | None = None, sources: tuple[Path, ...] = ()
+        self,
+        record: PlanRecord,
+        picture: Picture | None = None,
+        sources: tuple[Path, ...] = (),
+        times: TimeMap | None = None,
     ) -> None:
         self._record = record
         self._picture = picture
         self._sources = tuple(path.absolute() for path in sources)
+        self._times = times
 
     @property
     def regions(self) -> GeoDataFrame:
@@ -49,6 +57,11 @@ class Plan:
     def facilities(self) -> GeoDataFrame:
         """The facilities, a row each. ``region_id`` joins them to `regions`."""
         return self._record.facilities
+
+    @property
+    def unreached(self) -> GeoDataFrame | None:
+        """The land from which no facility can be reached, with its ``demand``; None if there is none."""
+        return self._record.unreached
 
     @property
     def history(self) -> DataFrame:
@@ -72,13 +85,18 @@ class Plan:
 
     @property
     def cost(self) -> float:
-        """The fixed, capacity and transport costs together."""
+        """The fixed, capacity and transport costs together, with a long trip for each of the unreached."""
         return self._record.info.cost
 
     @property
     def mean_km(self) -> float:
-        """The mean distance from demand to its facility."""
+        """The mean distance from demand to its facility; under travel time, in a straight line."""
         return self._record.info.mean_km
+
+    @property
+    def mean_min(self) -> float | None:
+        """The mean minutes from the demand that is served to its facility; None without travel time."""
+        return self._record.info.mean_min
 
     @property
     def method(self) -> str:
@@ -122,6 +140,31 @@ class Plan:
 
         return write_record(self._record, path, crs=crs, overwrite=overwrite, inputs=self._sources)
 
+    def to_raster(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the minutes to one's facility, everywhere. Only for a fresh plan by travel time.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.tif``. Its style for QGIS goes beside it, as ``.qml``.
+        overwrite : bool, default False
+            Replace an earlier file.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+        """
+        from geoalloc.outputs.files.time_raster import write_time_raster
+
+        if self._times is None:
+            raise OptionError(
+                "Only a plan by travel time has a raster of minutes, and it is not stored with the plan. "
+                "Make one with evaluate(demand, plan.facilities, metric=geoalloc.TravelTime(...))."
+            )
+        info = self._record.info
+        return write_time_raster(info, self._times, path, overwrite=overwrite, inputs=self._sources)
+
     def to_html(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write a report: one page that needs no network and no extra, and prints well.
 
@@ -139,7 +182,7 @@ class Plan:
         """
         from geoalloc.outputs.report.page import write_report
 
-        return write_report(self._record, self._picture, path, overwrite=overwrite, inputs=self._sources)
+        return write_report(answer_of(self), path, overwrite=overwrite)
 
     def plot(
         self, *, ax: Axes | None = None, crs: CrsLike = None, labels: bool = True, density: bool = True
@@ -156,7 +199,7 @@ class Plan:
         labels : bool, default True
             Number the facilities where there is room, and name them where they are few.
         density : bool, default True
-            Shade the demand.
+            Shade the demand; under travel time, the bands of minutes and the roads.
 
         Returns
         -------
@@ -164,7 +207,8 @@ class Plan:
         """
         from geoalloc.outputs.maps.plots import plot_plan
 
-        return plot_plan(self._record, self._picture if density else None, ax=ax, crs=crs, labels=labels)
+        backdrop = (self._picture, self._times) if density else (None, None)
+        return plot_plan(self._record, *backdrop, ax=ax, crs=crs, labels=labels)
 
     def plot_history(self, *, ax: Axes | None = None) -> Axes:
         """Draw the cost at each step of the method. Needs matplotlib.
@@ -195,11 +239,12 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         # A demand may be hundreds of megabytes, or a lambda, which cannot be pickled.
-        return self.__dict__ | {"_picture": None}
+        return self.__dict__ | {"_picture": None, "_times": None}
 
     def __repr__(self) -> str:
+        info = self._record.info
         return (
-            f"<Plan n={self.n} demand={amount(self.demand)} mean_km={amount(self.mean_km)} "
+            f"<Plan n={self.n} demand={amount(self.demand)} mean_{info.unit}={amount(info.trip('mean'))} "
             f"cost={amount(self.cost)} method={self.method!r} converged={self.converged}>"
         )
 
@@ -210,7 +255,7 @@ class Plan:
 
 
 def answer_of(plan: Plan) -> Answer:
-    return Answer(plan._record, plan._picture, plan._sources)  # noqa: SLF001
+    return Answer(plan._record, plan._picture, plan._sources, plan._times)  # noqa: SLF001
 
 
 def read_plan(path: PathLike) -> Plan:

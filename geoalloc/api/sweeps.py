@@ -70,8 +70,10 @@ class Sweep:
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw cost against n, on `ax` if given. Needs matplotlib."""
         from geoalloc.outputs.maps.plots import plot_cost_curve
+        from geoalloc.outputs.text.wording import has_costs
 
-        return plot_cost_curve(self.table, ax=ax)
+        info = answer_of(self[max(self)]).record.info
+        return plot_cost_curve(self.table, unit=info.unit, costs=has_costs(info), ax=ax)
 
     def _shown(self) -> pd.DataFrame:
         from geoalloc.outputs.text.numbers import amount

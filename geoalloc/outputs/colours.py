@@ -22,6 +22,10 @@ INK = "#1f2933"
 BORDER = "#56616d"
 NEW = "#d7263d"
 EXISTING = "#14467c"
+UNREACHED = "#4a4f57"
+ROAD = "#3d3a36"
+# From quick to slow, and ever darker, so that the order survives a grey print.
+TIME_COLOURS = ("#fdfbe3", "#e2f0b3", "#a8dbb4", "#6fbcc4", "#6a91c6", "#7c68b0")
 # Regions are a wash over the density, which is grey so that it cannot be taken for one of them.
 REGION_OPACITY = 0.45
 DENSITY_GREYS = ("#ffffff", "#cfcfcf", "#808080", "#141414")

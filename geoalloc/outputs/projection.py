@@ -68,4 +68,4 @@ def in_crs(record: PlanRecord, target: CRS) -> PlanRecord:
         frame[frame.geometry.name] = shapes
         return frame.set_crs(target, allow_override=True)
 
-    return dataclasses.replace(record, regions=move(record.regions), facilities=move(record.facilities))
+    return dataclasses.replace(record, **{layer: move(frame) for layer, frame in record.layers().items()})

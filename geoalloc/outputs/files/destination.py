@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import Literal
 
 from geoalloc.errors import OptionError, OutputError, option
+from geoalloc.record import LAYERS
 
-Kind = Literal["plan", "report", "table"]
+Kind = Literal["plan", "report", "table", "raster"]
 PathLike = str | os.PathLike[str]
 
-SUFFIXES = {"plan": (".gpkg", ".shp", ".zip", ".geojson"), "report": (".html", ".htm"), "table": (".csv",)}
-LAYERS = ("regions", "facilities")
+SUFFIXES = {
+    "plan": (".gpkg", ".shp", ".zip", ".geojson"),
+    "report": (".html", ".htm"),
+    "table": (".csv",),
+    "raster": (".tif", ".tiff"),
+}
 # Ours, then the indexes and metadata that other programs leave, which would describe the old shapes.
 SHAPEFILE_PARTS = (
     ".shp",
@@ -37,6 +42,7 @@ SHAPEFILE_PARTS = (
     ".shp.xml",
 )
 GEOPACKAGE_SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml")
+RASTER_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 
 def layer_file(path: Path, layer: str, suffix: str) -> Path:
@@ -59,6 +65,8 @@ def claimed_files(path: Path) -> list[Path]:
     if suffix == ".shp":
         parts = [part for layer in LAYERS for part in _shapefile_parts(layer_file(path, layer, suffix))]
         return [*parts, info_file(path)]
+    if suffix in SUFFIXES["raster"]:
+        return [path, path.with_suffix(".qml"), *(path.with_name(path.name + end) for end in RASTER_SIDECARS)]
     return [path]
 
 

@@ -8,14 +8,12 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoalloc.errors import GeoallocError, InputError, OutputError
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.outputs.files import geojson, geopackage, shapefile
 from geoalloc.outputs.files.destination import (
-    LAYERS,
     PathLike,
     check_destination,
     claimed_files,
@@ -24,7 +22,7 @@ from geoalloc.outputs.files.destination import (
 )
 from geoalloc.outputs.files.staging import publish
 from geoalloc.outputs.projection import in_crs, output_crs
-from geoalloc.record import FACILITY_FIELDS, REGION_FIELDS, PlanRecord
+from geoalloc.record import FACILITY_FIELDS, LAYERS, OPTIONAL_FIELDS, REGION_FIELDS, PlanRecord
 
 FORMATS = {
     ".gpkg": (geopackage.encode, geopackage.read),
@@ -32,7 +30,6 @@ FORMATS = {
     ".zip": (shapefile.encode_zipped, shapefile.read_zipped),
     ".geojson": (geojson.encode, geojson.read),
 }
-OPTIONAL_FIELDS = ("within", "capacity", "price")
 FILE_FAULTS = (OSError, DataSourceError, DataLayerError)
 CONTENT_FAULTS = (LookupError, TypeError, ValueError, AttributeError, zipfile.BadZipFile, zlib.error)
 
@@ -93,10 +90,15 @@ def _plan_name(path: Path) -> Path:
 
 
 def _check_fields(record: PlanRecord, path: Path) -> None:
-    for layer, fields in zip(LAYERS, (REGION_FIELDS, FACILITY_FIELDS), strict=True):
-        present = (*getattr(record, layer).columns, *OPTIONAL_FIELDS)
-        missing = [field for field in fields if field not in present]
-        if getattr(record, layer).geometry.isna().any():  # as GDAL reads a shapefile that was cut off
+    wanted = {"regions": REGION_FIELDS, "facilities": FACILITY_FIELDS}
+    if record.info.unreached and record.unreached is None:
+        raise InputError(
+            f"{path} is not a whole plan: its layer of the unreached is missing. Write it again."
+        )
+    for layer, frame in record.layers().items():
+        present = (*frame.columns, *OPTIONAL_FIELDS)
+        missing = [field for field in wanted.get(layer, ()) if field not in present]
+        if frame.geometry.isna().any():  # as GDAL reads a shapefile that was cut off
             missing.append("some shapes")
         if missing:
             raise InputError(
@@ -105,8 +107,9 @@ def _check_fields(record: PlanRecord, path: Path) -> None:
 
 
 def _with_multipolygons(record: PlanRecord) -> PlanRecord:
-    shapes = record.regions.geometry.to_numpy()
-    if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOLYGON).all():
-        return record
-    regions = record.regions.set_geometry([areas_of(shape) for shape in shapes], crs=record.regions.crs)
-    return dataclasses.replace(record, regions=regions)
+    mended = {
+        layer: frame.set_geometry([areas_of(shape) for shape in frame.geometry], crs=frame.crs)
+        for layer, frame in record.layers().items()
+        if LAYERS[layer] == "MultiPolygon" and (frame.geom_type != "MultiPolygon").any()
+    }
+    return dataclasses.replace(record, **mended)

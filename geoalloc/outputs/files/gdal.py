@@ -10,8 +10,6 @@ from typing import Any
 import pyogrio
 from pandas import DataFrame
 
-GEOMETRY_TYPES = {"regions": "MultiPolygon", "facilities": "Point"}
-
 
 @contextmanager
 def workshop() -> Iterator[Path]:

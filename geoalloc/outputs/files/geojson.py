@@ -1,4 +1,4 @@
-"""A plan as two GeoJSON files (RFC 7946).
+"""A plan as a GeoJSON file for each layer (RFC 7946).
 
 GDAL's driver rounds coordinates, which can leave a thin region invalid; Python's own JSON is exact.
 """
@@ -11,14 +11,14 @@ import shapely
 from geopandas import GeoDataFrame
 
 from geoalloc.outputs.files import sidecar
-from geoalloc.outputs.files.destination import LAYERS, info_file, layer_file
+from geoalloc.outputs.files.destination import info_file, layer_file
 from geoalloc.outputs.files.fields import attributes, plain, storable
 from geoalloc.record import PlanRecord
 
 
 def encode(record: PlanRecord, path: Path) -> dict[Path, bytes]:
     """`record` is in longitude and latitude already."""
-    stored = {layer: storable(getattr(record, layer)) for layer in LAYERS}
+    stored = {layer: storable(frame) for layer, frame in record.layers().items()}
     contents = {layer_file(path, layer, ".geojson"): _collection(frame) for layer, frame in stored.items()}
     return contents | sidecar.encode(record, path, stored)
 

@@ -9,13 +9,13 @@ import pyogrio.raw
 from geoalloc._support import whole_numbers
 from geoalloc.errors import InputError
 from geoalloc.outputs.files.fields import info_row, read_info, storable
-from geoalloc.outputs.files.gdal import GEOMETRY_TYPES, workshop, write_table
-from geoalloc.outputs.files.styles import facility_style, region_style
-from geoalloc.record import PlanRecord
+from geoalloc.outputs.files.gdal import workshop, write_table
+from geoalloc.outputs.files.styles import layer_styles
+from geoalloc.record import LAYERS, PlanRecord
 
 # Later versions draw a warning from older QGIS and ArcGIS.
 VERSION = "1.2"
-LAYER_NAMES = {"regions": "service_regions", "facilities": "facilities"}
+LAYER_NAMES = {layer: layer for layer in LAYERS} | {"regions": "service_regions"}
 
 
 def encode(record: PlanRecord, path: Path) -> dict[Path, bytes]:
@@ -26,12 +26,12 @@ def encode(record: PlanRecord, path: Path) -> dict[Path, bytes]:
     }
     with workshop() as folder:
         file = folder / "plan.gpkg"
-        for layer, name in LAYER_NAMES.items():
+        for layer, frame in record.layers().items():
             write_table(
-                storable(getattr(record, layer)),
+                storable(frame),
                 file,
-                layer=name,
-                geometry_type=GEOMETRY_TYPES[layer],
+                layer=LAYER_NAMES[layer],
+                geometry_type=LAYERS[layer],
                 dataset_options={"VERSION": VERSION},
             )
         for name, table in tables.items():
@@ -46,14 +46,15 @@ def read(path: Path) -> PlanRecord:
         # Edits made in a QGIS that is still open wait in the write-ahead log.
         if (log := path.with_name(path.name + "-wal")).exists():
             file.with_name(file.name + "-wal").write_bytes(log.read_bytes())
-        if "plan_info" not in pyogrio.list_layers(file)[:, 0]:
+        stored = pyogrio.list_layers(file)[:, 0]
+        if "plan_info" not in stored:
             raise InputError(
                 f"{path} is not a plan: it has no plan_info table. Choose a file that geoalloc wrote."
             )
         info = read_info(pyogrio.read_dataframe(file, layer="plan_info").iloc[0].to_dict(), path)
-        regions, facilities = (_read_layer(file, name) for name in LAYER_NAMES.values())
+        layers = {layer: _read_layer(file, name) for layer, name in LAYER_NAMES.items() if name in stored}
         history = pyogrio.read_dataframe(file, layer="plan_history")
-    return PlanRecord(regions, facilities, history, info)
+    return PlanRecord(history=history, info=info, **layers)
 
 
 def _read_layer(file: Path, name: str) -> pd.DataFrame:
@@ -64,14 +65,16 @@ def _read_layer(file: Path, name: str) -> pd.DataFrame:
 
 def _styles(record: PlanRecord) -> pd.DataFrame:
     """The table in which QGIS looks for a layer's default style."""
+    styles = layer_styles(record)
+    names = [LAYER_NAMES[layer] for layer in styles]
     return pd.DataFrame(
         {
             "f_table_catalog": "",
             "f_table_schema": "",
-            "f_table_name": list(LAYER_NAMES.values()),
+            "f_table_name": names,
             "f_geometry_column": "geom",
-            "styleName": list(LAYER_NAMES.values()),
-            "styleQML": [region_style(record.regions), facility_style(record.facilities)],
+            "styleName": names,
+            "styleQML": list(styles.values()),
             "styleSLD": "",
             "useAsDefault": True,
             "description": "geoalloc's default style",

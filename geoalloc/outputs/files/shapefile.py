@@ -1,4 +1,4 @@
-"""A plan as two shapefiles with their styles, loose or in one zip file."""
+"""A plan as shapefiles with their styles, loose or in one zip file."""
 
 import io
 import struct
@@ -12,11 +12,11 @@ from geopandas import GeoDataFrame
 from geoalloc._support.whole_numbers import EXACT_IN_A_FLOAT
 from geoalloc.errors import InputError, OutputError, warn
 from geoalloc.outputs.files import sidecar
-from geoalloc.outputs.files.destination import LAYERS, info_file, layer_file
+from geoalloc.outputs.files.destination import info_file, layer_file
 from geoalloc.outputs.files.fields import attributes, cut_to_bytes, storable
-from geoalloc.outputs.files.gdal import GEOMETRY_TYPES, workshop, write_table
-from geoalloc.outputs.files.styles import facility_style, region_style
-from geoalloc.record import PlanRecord
+from geoalloc.outputs.files.gdal import workshop, write_table
+from geoalloc.outputs.files.styles import layer_styles
+from geoalloc.record import LAYERS, PlanRecord
 
 NAME_BYTES = 10
 TEXT_BYTES = 254
@@ -27,15 +27,15 @@ DATA_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def encode(record: PlanRecord, path: Path) -> dict[Path, bytes]:
-    stored = {layer: _shorten_names(getattr(record, layer), layer) for layer in LAYERS}
-    styles = {"regions": region_style(record.regions), "facilities": facility_style(record.facilities)}
+    stored = {layer: _shorten_names(frame, layer) for layer, frame in record.layers().items()}
+    styles = layer_styles(record)
     contents = {}
     with workshop() as folder, warnings.catch_warnings():
         # GDAL says this on dropping a large number's last decimals, which a double never held.
         warnings.filterwarnings("ignore", "Value .* not successfully written")
         for layer, frame in stored.items():
             file = folder / f"{layer}.shp"
-            write_table(_fit_values(frame, path), file, geometry_type=GEOMETRY_TYPES[layer], encoding="UTF-8")
+            write_table(_fit_values(frame, path), file, geometry_type=LAYERS[layer], encoding="UTF-8")
             for part in DATA_PARTS:
                 if file.with_suffix(part).exists():
                     contents[layer_file(path, layer, part)] = _read_whole(file.with_suffix(part))

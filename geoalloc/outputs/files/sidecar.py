@@ -8,9 +8,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from geoalloc.errors import InputError
-from geoalloc.outputs.files.destination import LAYERS, info_file
+from geoalloc.outputs.files.destination import info_file
 from geoalloc.outputs.files.fields import attributes, info_values, plain, read_info
-from geoalloc.record import PlanRecord
+from geoalloc.record import LAYERS, PlanRecord
 
 
 def encode(record: PlanRecord, path: Path, stored: dict[str, GeoDataFrame]) -> dict[Path, bytes]:
@@ -38,8 +38,9 @@ def read(file: Path, path: Path, read_layer: Callable[[str], GeoDataFrame]) -> P
         raise InputError(f"{path} is not a whole plan: {file.name} is missing. Keep a plan's files together.")
     content = json.loads(file.read_bytes())
     info = read_info(content["plan_info"], path)
-    regions, facilities = (_restore(read_layer(layer), content["fields"][layer]) for layer in LAYERS)
-    return PlanRecord(regions, facilities, pd.DataFrame(content["plan_history"]), info)
+    stored = content["fields"]
+    layers = {layer: _restore(read_layer(layer), stored[layer]) for layer in LAYERS if layer in stored}
+    return PlanRecord(history=pd.DataFrame(content["plan_history"]), info=info, **layers)
 
 
 def _restore(frame: GeoDataFrame, fields: dict[str, dict[str, str]]) -> GeoDataFrame:

@@ -4,12 +4,19 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geopandas import GeoDataFrame
 
-from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, region_colours
-from geoalloc.outputs.text.wording import STOCK_NAMES
+from geoalloc.outputs.bands import Band
+from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, UNREACHED, region_colours
+from geoalloc.outputs.text.wording import STOCK_NAMES, UNREACHED_LAND
+from geoalloc.record import PlanRecord
 
 # The number, and the name unless it only repeats the number.
 _STOCK = ", ".join(f"""'{word} ' || "region_id\"""" for word in STOCK_NAMES)
 LABEL = f"""concat("region_id", if("name" IN ('', {_STOCK}), '', ' ' || "name"))"""
+
+
+def layer_styles(record: PlanRecord) -> dict[str, str]:
+    styles = {"regions": region_style, "facilities": facility_style, "unreached": unreached_style}
+    return {layer: styles[layer](frame) for layer, frame in record.layers().items()}
 
 
 def region_style(regions: GeoDataFrame) -> str:
@@ -44,7 +51,7 @@ def facility_style(facilities: GeoDataFrame) -> str:
         isExpression="1",
         allowHtml="0",
         fontSize="9",
-        fontWeight="50",
+        fontWeight="-1",  # normal in Qt 5 and Qt 6 alike
         fontSizeUnit="Point",
         textColor=_rgba(INK),
         textOpacity="1",
@@ -61,6 +68,24 @@ def facility_style(facilities: GeoDataFrame) -> str:
     SubElement(settings, "placement", placement="6", offsetType="1", dist="0.3", distUnits="MM", priority="5")
     SubElement(settings, "rendering", drawLabels="1", obstacle="1", obstacleFactor="1")
     SubElement(root, "previewExpression").text = LABEL
+    return tostring(root, encoding="unicode")
+
+
+def unreached_style(unreached: GeoDataFrame) -> str:
+    root = _root(labelled=False)
+    fill = {"color": _rgba(UNREACHED, 220), "outline_color": _rgba(UNREACHED)}
+    _categorise(root, "1", "fill", "SimpleFill", [("1", UNREACHED_LAND, fill)])
+    return tostring(root, encoding="unicode")
+
+
+def time_style(bands: list[Band]) -> str:
+    root = _root(labelled=False)
+    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", band="1", opacity="0.85")
+    renderer.attrib |= {"type": "singlebandpseudocolor", "classificationMin": "0"}
+    renderer.attrib["classificationMax"] = repr(bands[-2].end)
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE")
+    for band in bands:
+        SubElement(shader, "item", value=repr(band.end), label=band.label, color=band.colour, alpha="255")
     return tostring(root, encoding="unicode")
 
 

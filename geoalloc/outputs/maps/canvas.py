@@ -1,13 +1,11 @@
 """Draw the parts of a map on matplotlib axes."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
-from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -34,9 +32,9 @@ class Canvas:
         self.text_size = layout.TEXT_SIZE * self.zoom
         self.legend: list[object] = []
 
-    def draw_density(self, shading: Shading, ramp: Sequence[str]) -> None:
+    def draw_shading(self, shading: Shading) -> None:
         west, south, east, north = self.view.bounds
-        colour_map = LinearSegmentedColormap.from_list("density", list(ramp))
+        colour_map = ListedColormap(list(shading.palette))
         image = self.ax.imshow(
             shading.shades, extent=(west, east, south, north), origin="upper", cmap=colour_map, vmin=0, vmax=1
         )
@@ -46,13 +44,14 @@ class Canvas:
         key = self.ax.inset_axes(
             (1 - (layout.KEY_WIDTH + 16) / width, 17 / height, layout.KEY_WIDTH / width, 6 / height)
         )
-        key.imshow([np.linspace(0, 1, 256)], extent=(0, 1, 0, 1), aspect="auto", cmap=colour_map)
+        steps = [range(len(shading.palette))]
+        key.imshow(steps, extent=(0, 1, 0, 1), aspect="auto", cmap=colour_map, interpolation="nearest")
         key.set_xticks([shade for shade, _ in shading.ticks], [compact(tick) for _, tick in shading.ticks])
         key.set_yticks([])
         key.tick_params(labelsize=0.9 * self.text_size, length=2, width=0.5, pad=1.5, colors=colours.INK)
         key.spines[:].set(linewidth=0.4, color=colours.BORDER)
         key.set_title(
-            wording.DENSITY, fontsize=self.text_size, color=colours.INK, loc="left", pad=4 * self.zoom
+            shading.title, fontsize=self.text_size, color=colours.INK, loc="left", pad=4 * self.zoom
         )
 
     def draw_regions(self, fills: list[str]) -> None:
@@ -60,11 +59,20 @@ class Canvas:
         washes = [to_rgba(fill, colours.REGION_OPACITY) for fill in fills]
         patches = [PathPatch(_path(area)) for area in self.view.areas]
         self.ax.add_collection(PatchCollection(patches, facecolor=washes, joinstyle="round", **style))
-        if self.page.width >= layout.FULL_WIDTH:
+        if self.page.width >= layout.FULL_WIDTH and not self.legend:
             self.legend.append(Patch(facecolor=washes[0], label=wording.REGION, **style))
 
+    def draw_unreached(self, areas: Shapes) -> None:
+        style = {"color": colours.UNREACHED, "linewidth": 0.5 * self.zoom**0.5}
+        self.ax.add_collection(PatchCollection([PathPatch(_path(areas), **style)], match_original=True))
+        self.legend.append(Patch(label=wording.UNREACHED_LAND, **style))
+
+    def draw_roads(self, roads: Shapes) -> None:
+        lines = [shapely.get_coordinates(road) for road in roads]
+        self.ax.add_collection(LineCollection(lines, color=colours.ROAD, linewidth=0.22, alpha=0.6))
+
     def draw_outline(self) -> None:
-        outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.BORDER, linewidth=0.6)
+        outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.BORDER, linewidth=0.8)
         self.ax.add_collection(PatchCollection([outline], match_original=True, joinstyle="round"))
 
     def draw_facilities(self, facilities: GeoDataFrame, *, labels: bool) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 from geoalloc._support.extras import require
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps.layout import fitted_page
+from geoalloc.outputs.maps.scene import make_scene
 from geoalloc.outputs.maps.shading import shade
 from geoalloc.outputs.maps.view import View, make_view
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.numbers import compact
-from geoalloc.record import Picture, PlanRecord
+from geoalloc.record import Picture, PlanRecord, TimeMap
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
@@ -30,36 +31,48 @@ CHART_SIZE = (6.4, 3.8)  # inches
 def plot_plan(
     record: PlanRecord,
     picture: Picture | None,
+    times: TimeMap | None = None,
     *,
     ax: Axes | None = None,
     crs: object = None,
     labels: bool = True,
 ) -> Axes:
-    view = make_view(record.regions.geometry, record.facilities.geometry, crs)
-    canvas = _canvas(view, ax)
-    if picture and (shading := shade(view, picture)):
-        canvas.draw_density(shading, colours.DENSITY_GREYS)
-    canvas.draw_regions(colours.region_colours(view.areas))
+    scene = make_scene(record, picture, times, crs)
+    canvas = _canvas(scene.view, ax)
+    if scene.shading:
+        canvas.draw_shading(scene.shading)
+    if len(scene.roads):
+        canvas.draw_roads(scene.roads)
+    if len(scene.unreached):
+        canvas.draw_unreached(scene.unreached)
+    if scene.fills:
+        canvas.draw_regions(scene.fills)
+    else:
+        canvas.draw_outline()
     canvas.draw_facilities(record.facilities, labels=labels)
-    canvas.finish(f"{wording.title(record.info)}, mean distance {wording.km(record.info.mean_km)}")
+    info = record.info
+    canvas.finish(f"{wording.title(info)}, mean {wording.measure(info)} {wording.trip(info, 'mean')}")
     return canvas.ax
 
 
 def plot_demand(market: GeoSeries, picture: Picture, *, ax: Axes | None = None, crs: object = None) -> Axes:
     view = make_view(market, crs=crs)
     canvas = _canvas(view, ax)
-    if shading := shade(view, picture):
-        canvas.draw_density(shading, colours.DENSITY_COLOURS)
+    if shading := shade(view, picture, colours.DENSITY_COLOURS):
+        canvas.draw_shading(shading)
     canvas.draw_outline()
     canvas.finish("Demand")
     return canvas.ax
 
 
-def plot_cost_curve(table: DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Cost against n, with its lowest point; or the mean distance, where cost is only travel."""
+def plot_cost_curve(
+    table: DataFrame, *, unit: str = "km", costs: bool = True, ax: Axes | None = None
+) -> Axes:
+    """Cost against n, with its lowest point; or the mean trip, where there are no `costs` but travel."""
     table = table.sort_values("n")
-    if np.allclose(table["cost"], table["travel"], rtol=1e-9, atol=0):
-        return _chart(ax, table["n"], table["mean_km"], "Facilities", "Mean distance (km)")
+    if not costs:
+        label = f"Mean {wording.MEASURES[unit]} ({unit})"
+        return _chart(ax, table["n"], table[f"mean_{unit}"], "Facilities", label)
     ax = _chart(ax, table["n"], table["cost"], "Facilities", "Cost")
     n, cost = table[["n", "cost"]].iloc[int(np.argmin(table["cost"]))]
     ax.plot(n, cost, "o", color=colours.NEW, markersize=8, label=f"Lowest cost, at {n:.0f}")

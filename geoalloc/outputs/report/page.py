@@ -1,17 +1,17 @@
 """The report: one page for people who have no GIS, with nothing to fetch and no script."""
 
-from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
 from geoalloc.outputs.files.destination import PathLike, check_destination
 from geoalloc.outputs.files.staging import publish
+from geoalloc.outputs.report.assumptions import assumptions
 from geoalloc.outputs.report.svg_charts import cost_chart, distance_chart
 from geoalloc.outputs.report.svg_map import svg_map
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.display import escape, facts_html, frame_html
-from geoalloc.outputs.text.numbers import amount, count, exact, km, percent
-from geoalloc.record import Picture, PlanInfo, PlanRecord
+from geoalloc.outputs.text.numbers import amount, count, exact
+from geoalloc.record import Answer, Picture, PlanInfo, PlanRecord, TimeMap
 
 PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -27,34 +27,29 @@ PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
-STRAIGHT = "Trips are straight lines."
-GRID = "Trips run along the two directions of a grid of streets."
-TASKS = {
-    "evaluate": "The sites were given; only their regions and figures were worked out.",
-    "locate": "The regions were given; each facility stands at the best site found in its own.",
-}
-SEARCHED = "The sites are the best that were found. They are not proven to be the best possible."
 
 
-def write_report(
-    record: PlanRecord, picture: Picture | None, path: PathLike, *, overwrite: bool, inputs: Sequence[Path]
-) -> Path:
-    path = check_destination(path, overwrite=overwrite, inputs=inputs, kind="report")
-    return publish(path, {path: report(record, picture).encode(errors="replace")})[0]
+def write_report(answer: Answer, path: PathLike, *, overwrite: bool) -> Path:
+    path = check_destination(path, overwrite=overwrite, inputs=answer.sources, kind="report")
+    page = report(answer.record, answer.picture, answer.times)
+    return publish(path, {path: page.encode(errors="replace")})[0]
 
 
-def report(record: PlanRecord, picture: Picture | None) -> str:
+def report(record: PlanRecord, picture: Picture | None, times: TimeMap | None = None) -> str:
     info = record.info
     title = f"A plan of {wording.title(info)}"
     body = [f"<h1>{escape(title)}</h1>", _paragraph(_lead(info)), _headlines(info)]
     if info.warnings:
         warnings = count(len(info.warnings), "warning", "warnings")
         body.append(f'<p class="warning">This plan comes with <a href="#warnings">{warnings}</a>.</p>')
-    body.append(svg_map(record, picture))
+    body.append(svg_map(record, picture, times))
     if (comparison := wording.comparison(info)) is not None:
         body.append(_section("Before and after", _paragraph(_before(record)), frame_html(comparison)))
-    if info.percentiles_km:
-        body.append(_section("Demand by distance", _paragraph(_spread(info)), distance_chart(info)))
+    if info.trip("percentiles"):
+        heading = f"Demand by {wording.measure(info)}"
+        body.append(_section(heading, _paragraph(_spread(info)), distance_chart(info)))
+    if times and picture:
+        body.append(_section("Where the demand is", svg_map(record, picture)))
     body.append(_regions(record))
     if info.cost_curve:
         lead = _paragraph(
@@ -65,7 +60,7 @@ def report(record: PlanRecord, picture: Picture | None) -> str:
     body.append(
         _section("Inputs and totals", facts_html([*wording.input_facts(info), *wording.result_facts(record)]))
     )
-    body.append(_section("Assumptions", _bullets(_assumptions(record)), _paragraph(_options(info), "note")))
+    body.append(_section("Assumptions", _bullets(assumptions(record)), _paragraph(_options(info), "note")))
     if info.warnings:
         body.append(_section("Warnings", _bullets(info.warnings), opening='<section id="warnings">'))
     body.append(f"<footer>Made with geoalloc {escape(info.geoalloc_version)}.</footer>")
@@ -77,12 +72,14 @@ def _lead(info: PlanInfo) -> str:
     market = f"The market, {name}," if (name := wording.market_name(info)) else "The market"
     holds = "The districts hold" if info.task == "locate" else f"{market} holds"
     lead = (
-        f"{holds} a demand of {amount(info.demand)}. "
-        f"On average it lies {km(info.mean_km)} from the facility that serves it"
+        f"{holds} a demand of {amount(info.all_demand)}. "
+        f"On average it lies {wording.trip(info, 'mean')} from the facility that serves it"
     )
-    if info.before_mean_km is None:
-        return f"{lead}."
-    return f"{lead}, against {km(info.before_mean_km)} with the existing facilities alone."
+    if info.trip("before_mean") is not None:
+        lead += f", against {wording.trip(info, 'before_mean')} with the existing facilities alone"
+    if info.unreached:
+        lead += f". That leaves out {amount(info.unreached)}, who can reach no facility"
+    return f"{lead}."
 
 
 def _before(record: PlanRecord) -> str:
@@ -94,17 +91,23 @@ def _before(record: PlanRecord) -> str:
 
 
 def _spread(info: PlanInfo) -> str:
+    median, p90, farthest = (wording.trip(info, figure) for figure in ("median", "p90", "max"))
     return (
-        f"Half of the demand lies within {km(info.median_km)} of its facility, and nine tenths within "
-        f"{km(info.p90_km)}. The farthest is {km(info.max_km)} away."
+        f"Half of the demand{' that is served' if info.unreached else ''} lies within {median} of its "
+        f"facility, and nine tenths within {p90}. The farthest is {farthest} away."
     )
 
 
 def _headlines(info: PlanInfo) -> str:
-    figures = [(amount(info.demand), "demand served"), (km(info.mean_km), "mean distance")]
-    figures.append((km(info.p90_km), "reaches 90% of demand"))
+    figures = [
+        (amount(info.demand), "demand served"),
+        (wording.trip(info, "mean"), f"mean {wording.measure(info)}"),
+        (wording.trip(info, "p90"), "reaches 90% of demand"),
+    ]
+    if info.unreached:
+        figures.append((wording.share_of_all(info, info.unreached), "unreached"))
     if info.within is not None:
-        figures.append((percent(info.within / info.demand), wording.within_label(info).lower()))
+        figures.append((wording.share_of_all(info, info.within), wording.within_label(info).lower()))
     if wording.has_costs(info):
         figures.append((amount(info.cost), "total cost"))
     cards = "".join(
@@ -124,35 +127,10 @@ def _regions(record: PlanRecord) -> str:
     )
 
 
-def _assumptions(record: PlanRecord) -> list[str]:
-    info = record.info
-    if info.task == "locate":
-        allocation = "All demand goes to the facility of its own region, even where another is nearer."
-    elif "capacity" in record.facilities:
-        allocation = "Where a facility is full, some demand goes to one that is farther away."
-    elif "price" in record.facilities:
-        allocation = "Large facilities serve more cheaply, so some demand goes to one that is farther away."
-    else:
-        allocation = "All demand goes to its nearest facility."
-    distances = f"{GRID if info.metric == 'manhattan' else STRAIGHT} Roads, water and slopes play no part."
-    if info.task == "corridor":
-        distances = "Trips run along the line, from the point of it that is nearest to the demand."
-    if info.metric == "squared":
-        distances += " Travel counts their squares, so long journeys weigh more."
-    assumptions = [distances, allocation, TASKS.get(info.task, SEARCHED)]
-    if info.values in wording.READINGS:
-        assumptions.append(
-            "Demand is as the raster has it, spread smoothly between the centres of its pixels."
-        )
-    if info.n_existing and info.cost_fixed:
-        assumptions.append("Existing facilities stay where they are, and pay no fixed cost.")
-    return assumptions
-
-
 def _options(info: PlanInfo) -> str:
     given = [
         f"{name.replace('_', ' ')} {value if isinstance(value, str | bool) else exact(value)}"
-        for name, value in info.options.items()
+        for name, value in (info.options | info.travel_inputs).items()
         if isinstance(value, int | float | str) and name not in wording.LAYER_OPTIONS
     ]
     return f"Options: {'; '.join(given)}." if given else ""

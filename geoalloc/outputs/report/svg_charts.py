@@ -8,6 +8,7 @@ import numpy as np
 from geoalloc._support.arrays import Floats
 from geoalloc.outputs import colours
 from geoalloc.outputs.report.svg import drawing, element, points, text
+from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.numbers import compact, exact, percent, round_ticks
 from geoalloc.record import PlanInfo
 
@@ -47,32 +48,32 @@ class _Axes:
 
 def distance_chart(info: PlanInfo) -> str:
     """The share of demand within each distance, and the same for the existing facilities alone."""
-    curves = [("This plan", info.percentiles_km, {"stroke": colours.NEW})]
-    if info.before_percentiles_km:
+    curves = [("This plan", info.trip("percentiles"), info.unreached, {"stroke": colours.NEW})]
+    if before := info.trip("before_percentiles"):
         dashed = {"stroke": colours.EXISTING, "stroke_dasharray": "5 3"}
-        curves.append(("Existing facilities alone", info.before_percentiles_km, dashed))
+        curves.append(("Existing facilities alone", before, info.before_unreached, dashed))
     # The last hundredth can reach ten times as far as the rest, and would squeeze them into a corner.
-    reach = max(min(curve[-1], 1.1 * curve[-2]) for _, curve, _ in curves) or 1.0
+    reach = max(min(curve[-1], 1.1 * curve[-2]) for _, curve, _, _ in curves) or 1.0
     axes = _Axes((0, reach), (0, 100))
-    parts = axes.frame(
-        "Distance to the facility (km)", "Share of demand within that distance", "{:.0f}%".format
-    )
-    for row, (name, curve, style) in enumerate(curves):
-        shares = np.linspace(0, 100, len(curve))
-        shown = [*(km for km in curve if km < reach), reach]
+    measure = wording.measure(info)
+    x_label = f"{measure.capitalize()} to the facility ({info.unit})"
+    parts = axes.frame(x_label, f"Share of demand within that {measure}", "{:.0f}%".format)
+    for row, (name, curve, unreached, style) in enumerate(curves):
+        shares = np.linspace(0, 100 * (1 - (unreached or 0) / info.all_demand), len(curve))
+        shown = [*(trip for trip in curve if trip < reach), reach]
         heights = [*shares[: len(shown) - 1], np.interp(reach, curve, shares)]
         parts.append(element("path", d=points(axes.place(shown, heights)), class_="curve", **style))
         if len(curves) > 1:
             y = BOTTOM - 20 + 11 * row
             parts += [element("path", d=f"M370,{y}h22", class_="curve", **style), text(name, 397.0, y + 3)]
-    if info.within is not None and info.within_km is not None and info.within_km <= reach:
-        share = info.within / info.demand
+    if info.within is not None and (standard := info.trip("within")) is not None and standard <= reach:
+        share = info.within / info.all_demand
         parts += _mark(
-            axes.place(info.within_km, 100 * share)[0],
-            f"{percent(share)} within {exact(info.within_km)} km",
+            axes.place(standard, 100 * share)[0],
+            f"{percent(share)} within {exact(standard)} {info.unit}",
             above=share < 0.9,
         )
-    return drawing(parts, WIDTH, HEIGHT, "Share of demand by distance to its facility")
+    return drawing(parts, WIDTH, HEIGHT, f"Share of demand by {measure} to its facility")
 
 
 def cost_chart(info: PlanInfo) -> str:

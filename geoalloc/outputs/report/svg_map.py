@@ -1,45 +1,50 @@
 """The report's map, drawn without matplotlib."""
 
-import base64
-import struct
-import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
-from geoalloc._support.arrays import Floats
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps import layout
-from geoalloc.outputs.maps.shading import Shading, shade
-from geoalloc.outputs.maps.view import make_view
+from geoalloc.outputs.maps.png import png_address
+from geoalloc.outputs.maps.scene import make_scene
+from geoalloc.outputs.maps.shading import Shading
 from geoalloc.outputs.report.svg import drawing, element, points, text
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.display import escape
 from geoalloc.outputs.text.numbers import compact
-from geoalloc.record import Picture, PlanRecord
+from geoalloc.record import Picture, PlanRecord, TimeMap
 
 # With the title and the headline figures, this fills one sheet of A4 or Letter.
 WIDTH, MOST_HEIGHT = 520.0, 540.0
-LEVELS = 64
-REGION: dict[str, Any] = {"class_": "region", "fill_opacity": colours.REGION_OPACITY}
+ROADS: dict[str, Any] = {"fill": "none", "stroke": colours.ROAD, "stroke_width": 0.25, "opacity": 0.6}
+UNREACHED: dict[str, Any] = {"fill": colours.UNREACHED, "stroke": colours.UNREACHED, "stroke_width": 0.5}
 
 
-def svg_map(record: PlanRecord, picture: Picture | None) -> str:
-    view = make_view(record.regions.geometry, record.facilities.geometry)
+def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None = None) -> str:
+    scene = make_scene(record, picture, times)
+    view = scene.view
+    key = "area" if scene.fills else "band"  # A page may have one map of each kind.
     page = layout.Page(view, WIDTH, layout.fitted_page(view, WIDTH, MOST_HEIGHT).height)
     outlines = [_outline(page, area) for area in view.areas]
-    fills = colours.region_colours(view.areas)
+    fills = scene.fills or [""] * len(outlines)
     table = wording.region_table(record)
     tips = {
         region: element("title", escape("\n".join(f"{name}: {cell}" for name, cell in row.items() if cell)))
         for region, row in table.iterrows()
     }
     parts = []
-    if picture and (shading := shade(view, picture)):
-        parts += _density(page, shading, len(outlines))
+    if scene.shading:
+        parts += _shading(page, scene.shading, key, len(outlines))
+    if len(scene.roads):
+        lines = "".join(points(_to_svg(page, shapely.get_coordinates(road))) for road in scene.roads)
+        parts.append(element("path", d=lines, **ROADS))
+    parts += [element("path", d=_outline(page, area), **UNREACHED) for area in scene.unreached]
     parts += [
-        element("path", tips[region], id=f"area{index}", d=outline, fill=fill, **REGION)
+        element("path", tips[region], id=f"{key}{index}", d=outline, **_region_style(fill))
         for index, (region, outline, fill) in enumerate(
             zip(record.regions["region_id"], outlines, fills, strict=True)
         )
@@ -55,9 +60,18 @@ def svg_map(record: PlanRecord, picture: Picture | None) -> str:
         x, y = sites[label.site] + np.multiply(label.offset, [1, -1])
         anchor, height = ("end", "middle", "start")[label.side + 1], layout.label_size(len(sites))
         parts.append(text(label.text, x, y, class_="label", font_size=height, text_anchor=anchor))
-    parts += _footer(page, set(facilities["existing"]), fills[0])
+    swatches = {wording.REGION: _region_style(fills[0])}
+    if len(scene.unreached):
+        swatches[wording.UNREACHED_LAND] = UNREACHED
+    parts += _footer(page, set(facilities["existing"]), swatches)
     description = f"Map of {wording.title(record.info)} and their regions"
     return drawing(parts, page.width, page.height, description, class_="map", fill_rule="evenodd")
+
+
+def _region_style(fill: str) -> dict[str, Any]:
+    if not fill:  # clear, not absent, so that it still shows its tooltip
+        return {"class_": "region bare", "fill_opacity": 0}
+    return {"class_": "region", "fill": fill, "fill_opacity": colours.REGION_OPACITY}
 
 
 def _to_svg(page: layout.Page, xy: Floats) -> Floats:
@@ -79,18 +93,26 @@ def _marker(x: float, y: float, size: float, existing: bool, tip: str = "") -> s
     return element("circle", tip, cx=x, cy=y, r=size / 2, fill=colours.NEW, **rim)
 
 
-def _density(page: layout.Page, shading: Shading, areas: int) -> list[str]:
+def _shading(page: layout.Page, shading: Shading, key: str, areas: int) -> list[str]:
     """The shades, clipped to the regions, and their key."""
     (left, bottom), (right, top) = _to_svg(page, np.reshape(page.view.bounds, (2, 2)))
-    land = "".join(element("use", href=f"#area{index}", clip_rule="evenodd") for index in range(areas))
+    land = "".join(element("use", href=f"#{key}{index}", clip_rule="evenodd") for index in range(areas))
     x, y, width = page.width - layout.KEY_WIDTH - 16, page.height - 23, layout.KEY_WIDTH
     return [
-        element("clipPath", land, id="land"),
+        element("clipPath", land, id=f"{key}s"),
         _image(
-            shading.shades, x=left, y=top, width=right - left, height=bottom - top, clip_path="url(#land)"
+            shading.steps,
+            shading.palette,
+            x=left,
+            y=top,
+            width=right - left,
+            height=bottom - top,
+            clip_path=f"url(#{key}s)",
         ),
-        text(wording.DENSITY, x, y - 4),
-        _image(np.linspace(0, 1, 4 * LEVELS)[None], x=x, y=y, width=width, height=6),
+        text(shading.title, x, y - 4),
+        _image(
+            np.arange(len(shading.palette)).repeat(40)[None], shading.palette, x=x, y=y, width=width, height=6
+        ),
         element("rect", x=x, y=y, width=width, height=6, class_="rule"),
         *(
             element("path", d=f"M{x + width * at:.1f},{y + 6:.1f}v2", class_="rule")
@@ -100,40 +122,22 @@ def _density(page: layout.Page, shading: Shading, areas: int) -> list[str]:
     ]
 
 
-def _footer(page: layout.Page, kinds: set[bool], fill: str) -> list[str]:
+def _footer(page: layout.Page, kinds: set[bool], swatches: dict[str, dict[str, Any]]) -> list[str]:
     parts, x, y = [], 8.0, page.height - 30
     for existing in sorted(kinds):
         name = wording.EXISTING_FACILITY if existing else wording.NEW_FACILITY
         parts += [_marker(x + 3, y, 7.5, existing), text(name, x + 11, y + 3)]
         x += layout.text_width(name, layout.TEXT_SIZE) + 20
+    for name, style in swatches.items():
+        parts += [element("rect", x=x, y=y - 3.5, width=10, height=7, **style), text(name, x + 14, y + 3)]
+        x += layout.text_width(name, layout.TEXT_SIZE) + 20
     length, label = page.scale_bar()
     return [
         *parts,
-        element("rect", x=x, y=y - 3.5, width=10, height=7, fill=fill, **REGION),
-        text(wording.REGION, x + 14, y + 3),
         element("path", d=f"M8,{page.height - 13:.1f}v4h{length:.2f}v-4", class_="scale"),
         text(label, 13 + length, page.height - 8),
     ]
 
 
-def _image(shades: Floats, **attributes: object) -> str:
-    source = "data:image/png;base64," + base64.b64encode(_png(shades)).decode()
-    return element("image", "", href=source, preserveAspectRatio="none", **attributes)
-
-
-def _png(shades: Floats) -> bytes:
-    """Shades from 0 to 1 as an 8-bit grey PNG; few levels keep it small."""
-    greys = [int(grey[1:3], 16) for grey in colours.DENSITY_GREYS]
-    pixels = np.interp(np.round(shades * LEVELS) / LEVELS, np.linspace(0, 1, len(greys)), greys).astype(
-        np.uint8
-    )
-    rows = np.pad(pixels, ((0, 0), (1, 0)))  # Each starts with its filter: 0, for none.
-    chunks = (
-        b"IHDR" + struct.pack(">IIBBBBB", pixels.shape[1], pixels.shape[0], 8, 0, 0, 0, 0),
-        b"IDAT" + zlib.compress(rows.tobytes()),
-        b"IEND",
-    )
-    framed = (
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+def _image(steps: Ints, palette: Sequence[str], **attributes: object) -> str:
+    return element("image", "", href=png_address(steps, palette), preserveAspectRatio="none", **attributes)

@@ -23,10 +23,6 @@ def exact(value: float) -> str:
     return f"{value:,.15g}"
 
 
-def km(value: float) -> str:
-    return f"{amount(value)} km"
-
-
 def percent(share: float) -> str:
     """Never "0%" for some, nor "100%" for nearly all."""
     if not math.isfinite(share):

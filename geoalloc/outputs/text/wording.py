@@ -5,13 +5,17 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geoalloc.outputs.text.numbers import MISSING, amount, count, exact, km, one_line, percent
+from geoalloc.outputs.text.numbers import MISSING, amount, count, exact, one_line, percent
 from geoalloc.record import PlanInfo, PlanRecord
 
 Facts = list[tuple[str, str]]
 
 NEW_FACILITY, EXISTING_FACILITY, REGION = "New facility", "Existing facility", "Service region"
 DENSITY = "Demand per km²"
+MINUTES = "Minutes to the facility"
+UNREACHED_LAND = "Unreached"
+MEASURES = {"km": "distance", "min": "time"}
+TRAVEL_UNITS = {"squared": "square km", "time": "minutes"}
 STOCK_NAMES = ("Facility", "New", "Existing")
 WORD_COLUMNS = ("", "Name", "Status")
 READINGS = {"counts": "read as counts per pixel", "density": "read as a density per square km"}
@@ -60,9 +64,10 @@ def input_facts(info: PlanInfo) -> Facts:
         for name, label in LAYER_OPTIONS.items()
         if isinstance(given := info.options.get(name), str) and given not in UNNAMED_LAYERS
     ]
-    facts.append(("Demand", f"{amount(info.demand)} in the market"))
+    facts += [(one_line(label), one_line(text)) for label, text in info.travel_facts.items()]
+    facts.append(("Demand", f"{amount(info.all_demand)} in the market"))
     if info.edge_demand_outside > 1e-9 * info.demand:
-        facts.append(edge_fact(info.values, info.edge_demand_outside, info.demand))
+        facts.append(edge_fact(info.values, info.edge_demand_outside, info.all_demand))
     if info.share_without_raster > 1e-9:
         facts.append(("No raster", f"{percent(info.share_without_raster)} of the market's area"))
     return facts
@@ -78,14 +83,24 @@ def edge_fact(values: str, outside: float, demand: float) -> tuple[str, str]:
 
 def result_facts(record: PlanRecord) -> Facts:
     info = record.info
-    distances = f"mean {km(info.mean_km)}, median {km(info.median_km)}, 90% within {km(info.p90_km)}"
-    facts = [("Distance", f"{distances}, farthest {km(info.max_km)}")]
+    facts = [
+        (
+            measure(info).capitalize(),
+            f"mean {trip(info, 'mean')}, median {trip(info, 'median')}, "
+            f"90% within {trip(info, 'p90')}, farthest {trip(info, 'max')}",
+        )
+    ]
+    if info.unreached:
+        share = share_of_all(info, info.unreached)
+        facts.append(("Unreached", f"{share} of demand ({amount(info.unreached)}) can reach no facility"))
     if info.within is not None:
         facts.append(
-            (within_label(info), f"{percent(info.within / info.demand)} of demand ({amount(info.within)})")
+            (within_label(info), f"{share_of_all(info, info.within)} of demand ({amount(info.within)})")
         )
     if has_costs(info):
         parts = {"fixed": info.cost_fixed, "capacity": info.cost_cap, "transport": info.cost_trans}
+        if info.unreached:
+            parts["for the unreached"] = info.cost - sum(parts.values())
         itemised = " + ".join(f"{amount(cost)} {name}" for name, cost in parts.items() if cost)
         facts.append(("Cost", f"{amount(info.cost)} = {itemised}"))
     else:
@@ -114,45 +129,56 @@ def facility_notes(record: PlanRecord) -> list[str]:
     return notes
 
 
+def trip(info: PlanInfo, figure: str) -> str:
+    """A figure such as "mean" or "before_p90", with the plan's unit."""
+    return f"{amount(info.trip(figure))} {info.unit}"
+
+
+def measure(info: PlanInfo) -> str:
+    return MEASURES[info.unit]
+
+
+def share_of_all(info: PlanInfo, demand: float) -> str:
+    return percent(demand / info.all_demand)
+
+
 def has_costs(info: PlanInfo) -> bool:
     """Whether cost says more than travel does."""
-    return not np.isclose(info.cost, info.travel, rtol=1e-9, atol=0)
+    return bool(info.cost_fixed or info.cost_cap) or not np.isclose(info.cost_trans, info.travel, 1e-9, 0)
 
 
 def travel_unit(info: PlanInfo) -> str:
-    return "demand times square km" if info.metric == "squared" else "demand times km"
+    return f"demand times {TRAVEL_UNITS.get(info.metric, 'km')}"
 
 
 def within_label(info: PlanInfo) -> str:
-    return f"Within {exact(info.within_km or 0)} km"
+    return f"Within {exact(info.trip('within') or 0)} {info.unit}"
 
 
 def comparison(info: PlanInfo) -> pd.DataFrame | None:
     """The existing facilities alone beside the whole plan, where new ones were added."""
-    if info.before_mean_km is None:
+    if info.before_cost is None:
         return None
-    figures = [
-        ("Mean distance", info.before_mean_km, info.mean_km, km),
-        ("Median distance", info.before_median_km, info.median_km, km),
-        ("90% within", info.before_p90_km, info.p90_km, km),
-        ("Farthest", info.before_max_km, info.max_km, km),
-        ("Cost", info.before_cost if has_costs(info) else None, info.cost, amount),
-    ]
+    labels = {"mean": f"Mean {measure(info)}", "median": f"Median {measure(info)}"}
     rows = [
-        (
-            label,
-            spell(before),
-            spell(after),
-            _change(before, after),
-        )
-        for label, before, after, spell in figures
-        if before is not None
+        (label, trip(info, f"before_{figure}"), trip(info, figure), _change(before, info.trip(figure)))
+        for figure, label in (labels | {"p90": "90% within", "max": "Farthest"}).items()
+        if (before := info.trip(f"before_{figure}")) is not None
     ]
-    if info.before_within is not None and info.within is not None:
-        before, after = info.before_within / info.demand, info.within / info.demand
+    if has_costs(info):
         rows.append(
-            (within_label(info), percent(before), percent(after), f"{100 * (after - before):+.1f} points")
+            ("Cost", amount(info.before_cost), amount(info.cost), _change(info.before_cost, info.cost))
         )
+    amounts = {
+        "Unreached": (info.before_unreached, info.unreached),
+        within_label(info): (info.before_within, info.within),
+    }
+    for label, (before, after) in amounts.items():
+        if before is not None and after is not None and (before or after):
+            points = 100 * (after - before) / info.all_demand
+            rows.append(
+                (label, share_of_all(info, before), share_of_all(info, after), f"{points:+.1f} points")
+            )
     return pd.DataFrame(rows, columns=["", "Before", "After", "Change"])
 
 
@@ -184,9 +210,9 @@ def region_table(record: PlanRecord) -> pd.DataFrame:
     if "capacity" in sites:
         table["Capacity"] = amounts(sites["capacity"])
     table["Area km²"] = amounts(regions["area_km2"])
-    table["Mean km"] = amounts(regions["mean_km"])
-    table["Max km"] = amounts(regions["max_km"])
-    if info.within_km is not None and "within" in regions:
+    table[f"Mean {info.unit}"] = amounts(regions[f"mean_{info.unit}"])
+    table[f"Max {info.unit}"] = amounts(regions[f"max_{info.unit}"])
+    if info.within is not None and "within" in regions:
         served = regions["demand"].where(regions["demand"] > 0)
         table[within_label(info)] = [percent(share) for share in regions["within"] / served]
     if has_costs(info):

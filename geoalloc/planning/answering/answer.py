@@ -7,20 +7,22 @@ import pandas as pd
 import shapely
 
 from geoalloc._support.arrays import Floats, Ints, Shapes
-from geoalloc.errors import warn
-from geoalloc.geometry.vectors import rotated
+from geoalloc.errors import InputError, option, warn
+from geoalloc.outputs.text.numbers import amount, percent
+from geoalloc.planning.answering.audit import audit
 from geoalloc.planning.answering.figures import figures_before, region_figures, trip_figures
-from geoalloc.planning.answering.tables import facility_table, region_table
+from geoalloc.planning.answering.shapes import plan_shapes
+from geoalloc.planning.answering.tables import facility_table, region_table, unreached_table
 from geoalloc.planning.asking.districts import GivenRegions
 from geoalloc.planning.asking.question import Question
 from geoalloc.planning.run import Run
-from geoalloc.record import Answer, PlanInfo, PlanRecord
-from geoalloc.space.crs.tiling import tile_market
+from geoalloc.record import Answer, PlanInfo, PlanRecord, TimeMap
 from geoalloc.space.loads import pool_holders
 from geoalloc.space.problem import Layout, Outcome, Problem
 from geoalloc.space.trips import Trips
 
 TRUE_TO = 1e-3
+UNREACHED_WORTH_A_WARNING = 0.01  # less is told by the summary alone
 
 
 def answer(
@@ -33,12 +35,17 @@ def answer(
     problem = question.problem
     demand = question.demand
     layout = outcome.layout if given else problem.space.well_inside(problem, outcome.layout)
-    shapes = given.shapes if given else _region_shapes(question, layout)
+    if not layout.demand.sum() > 0 and layout.unreached:
+        raise InputError(
+            "Nobody can reach any of the facilities. Check that they stand on passable ground or by a road."
+        )
+    shapes, unreached = plan_shapes(question, layout, given)
     order = _kept(problem, layout, shapes, run.largest_first)
     if not given:
         _warn_of_idle(problem, layout, order)
+    _warn_of_unreached(question, layout)
     trips = trips or problem.space.trips(problem, layout)
-    _warn_of_coarse_pixels(demand.origin.coarse_pixel_km, trips["km"])
+    _warn_of_coarse_pixels(demand.origin.coarse_pixel_km, trips[problem.space.unit])
     table = region_figures(question, layout, trips).iloc[order].reset_index(drop=True)
     table.insert(0, "region_id", np.arange(1, len(order) + 1))
     regions = region_table(demand, shapes[order], table, given.attributes.iloc[order] if given else None)
@@ -49,7 +56,7 @@ def answer(
         name: float(table[name].sum())
         for name in ("demand", "travel", "cost_fixed", "cost_cap", "cost_trans")
     }
-    cost = float(table["cost_total"].sum())
+    cost = float(table["cost_total"].sum()) + problem.costs.transport * problem.penalty(layout)
     history = pd.DataFrame([*outcome.history[:-1], (sums["travel"], cost)], columns=["travel", "cost"])
     info = PlanInfo(
         task=run.task,
@@ -64,7 +71,7 @@ def answer(
         edge_demand_outside=demand.origin.edge_demand_outside,
         share_without_raster=demand.origin.share_without_raster,
         cost=cost,
-        within_km=question.within,
+        **_space_figures(question, layout),
         within=float(table["within"].sum()) if question.within else None,
         cost_curve=[[int(n), float(value)] for n, value in run.cost_curve],
         options=question.options | run.options | _pools(problem, layout.sites[order]),
@@ -73,14 +80,30 @@ def answer(
         **(figures_before(question) if problem.fixed and run.task == "solve" else {}),
         warnings=list(dict.fromkeys([*demand.origin.warnings, *run.warnings])),
     )
-    record = PlanRecord(regions, facilities, history.reset_index(names="step"), info)
-    return Answer(record, demand.picture, (*demand.origin.sources, *question.sources))
+    beyond = unreached_table(demand, unreached, layout.unreached)
+    record = PlanRecord(regions, facilities, history.reset_index(names="step"), info, beyond)
+    audit(record, table, demand, given.shapes if given else None)
+    sources = (*demand.origin.sources, *question.sources)
+    return Answer(record, demand.picture, sources, _time_map(question, layout))
 
 
-def _region_shapes(question: Question, layout: Layout) -> Shapes:
-    demand = question.demand
-    cells = rotated(question.problem.space.draw(question.problem, layout), question.projector.angle)
-    return tile_market(cells, demand.density.market, demand.plane, demand.market.shape, demand.market.crs)
+def _space_figures(question: Question, layout: Layout) -> dict[str, Any]:
+    if (terrain := question.terrain) is None:
+        return {"within_km": question.within}
+    return {
+        "within_min": question.within,
+        "unreached": layout.unreached,
+        "travel_inputs": terrain.options,
+        "travel_facts": dict(terrain.facts),
+    }
+
+
+def _time_map(question: Question, layout: Layout) -> TimeMap | None:
+    if question.terrain is None:
+        return None
+    from geoalloc.planning.answering.time_map import NetworkTimes
+
+    return NetworkTimes(question.terrain.network, layout.regions.node_minutes, question.demand.plane)
 
 
 def _holders(problem: Problem, sites: Floats) -> Ints:
@@ -108,6 +131,16 @@ def _warn_of_idle(problem: Problem, layout: Layout, order: Ints) -> None:
         warn(
             f"{idle} of the {len(new)} new facilities would serve no demand. Ask for fewer or, if you gave "
             "a start, move it to where there is demand."
+        )
+
+
+def _warn_of_unreached(question: Question, layout: Layout) -> None:
+    share = layout.unreached / question.problem.density.total
+    if share > UNREACHED_WORTH_A_WARNING:
+        warn(
+            f"A demand of {amount(layout.unreached)} ({percent(share)}) can reach no facility, and is in no "
+            "region. The layer `unreached` shows where. If a way is missing, such as a ferry, add it to "
+            f"{option('roads')}."
         )
 
 

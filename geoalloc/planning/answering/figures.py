@@ -57,11 +57,15 @@ def figures_before(question: Question) -> dict[str, Any]:
     if problem.existing_capacities.sum() < problem.density.total:
         problem = replace(problem, existing_capacities=np.full(problem.fixed, np.inf))
     layout = evaluated(problem, Deadline()).layout
-    trips = problem.space.trips(problem, layout)
-    figures = trip_figures(layout, trips)
+    figures: dict[str, Any] = {"within": question.within and 0.0}
     figures["travel"], figures["cost"] = problem.figures(layout)
-    if question.within:
-        figures["within"] = float(_within(problem, layout, trips, question.within).sum())
+    if question.terrain is not None:
+        figures["unreached"] = layout.unreached
+    if layout.demand.sum() > 0:
+        trips = problem.space.trips(problem, layout)
+        figures |= trip_figures(layout, trips)
+        if question.within:
+            figures["within"] = float(_within(problem, layout, trips, question.within).sum())
     return {f"before_{name}": value for name, value in figures.items()}
 
 

@@ -1,4 +1,4 @@
-"""The two layers of a plan, in the market's CRS, with the attributes of the user's own."""
+"""The layers of a plan, in the market's CRS, with the attributes of the user's own."""
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +10,7 @@ from geoalloc.geometry.vectors import turn
 from geoalloc.inputs.tables.sites import Sites
 from geoalloc.planning.asking.question import Question
 from geoalloc.planning.demand import MarketDemand
-from geoalloc.record import FACILITY_FIELDS, REGION_FIELDS
+from geoalloc.record import FACILITY_FIELDS, REGION_FIELDS, TIME_FIELDS
 from geoalloc.space.crs.plane import DEGREES
 from geoalloc.space.crs.reproject import point_mover, unwrap
 
@@ -25,6 +25,16 @@ def region_table(
     frame = gpd.GeoDataFrame(table[[name for name in REGION_FIELDS if name in table]])
     frame = _with_attributes(frame, attributes).set_geometry(shapes, crs=demand.market.crs)
     return frame[~frame.is_empty].reset_index(drop=True)
+
+
+def unreached_table(
+    demand: MarketDemand, land: shapely.Geometry, unreached: float
+) -> gpd.GeoDataFrame | None:
+    if land.is_empty and not unreached:
+        return None
+    crs = demand.market.crs
+    figures = {"demand": [unreached], "area_km2": demand.plane.areas_km2(np.array([land]), crs)}
+    return gpd.GeoDataFrame(figures, geometry=[land], crs=crs)
 
 
 def facility_table(
@@ -76,7 +86,7 @@ def _with_attributes(frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None) -
     if attributes is None:
         return frame
     ours = FACILITY_FIELDS if "existing" in frame else REGION_FIELDS
-    taken = {*ours, "geometry"}
+    taken = {*(name for name in ours if name not in TIME_FIELDS), *frame.columns, "geometry"}
     names = []
     theirs = {str(column).lower() for column in attributes.columns}
     for column in map(str, attributes.columns):

@@ -1,9 +1,11 @@
 """From the user's options and layers to a `Problem` on the plane."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +26,9 @@ from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import Siting
 
+if TYPE_CHECKING:
+    from geoalloc.planning.travel import Terrain
+
 
 @dataclass(frozen=True)
 class Question:
@@ -37,6 +42,7 @@ class Question:
     candidate_rows: Ints | None  # the row in `candidates` of each that the problem kept
     options: dict[str, Any]
     sources: list[Path]
+    terrain: Terrain | None = None  # under travel time
 
     @property
     def demand(self) -> MarketDemand:

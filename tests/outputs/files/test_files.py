@@ -23,7 +23,6 @@ from tests.outputs.made_up import (
 )
 
 SUFFIXES = [".gpkg", ".shp", ".zip", ".geojson"]
-STORED = Path(__file__).parents[2] / "release" / "format_1"
 
 
 def sql(file, statement):
@@ -57,7 +56,7 @@ def test_the_geopackage_is_version_1_2_with_five_layers(tmp_path):
     }  # fmt: skip
     ((version, options, warnings),) = sql(file, "select format_version, options, warnings from plan_info")
     assert (version, json.loads(options)["pooled"], json.loads(warnings)) == (
-        1,
+        2,
         [[1, 2]],
         ["<b>Mind</b> the gap."],
     )
@@ -204,21 +203,10 @@ def test_an_impossible_crs_is_refused(own, name, crs, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["plan.gpkg", "plan.zip"])
-def test_plans_stored_in_format_1_still_open(name):
-    plan = read_plan(STORED / name)
-    assert (plan.n, plan.cost, plan.converged, plan.warnings) == (8, 4.4e6, True, ["<b>Mind</b> the gap."])
-    assert (plan.info["format_version"], plan.info["before_mean_km"], len(plan.history)) == (1, 11.25, 3)
-    assert plan.regions.region_id.tolist() == [1, 3, 4, 5, 6, 7, 8]
-    assert plan.facilities.existing.tolist() == [True] * 4 + [False] * 4
-    assert plan.facilities["name"][3] == "Šibenik 北京"
-    assert plan.regions.area.sum() == pytest.approx(2.294e9, rel=1e-3)
-
-
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused_by_name(suffix, tmp_path):
-    make_plan(format_version=2, geoalloc_version="9.1").to_file(tmp_path / f"plan{suffix}")
-    with pytest.raises(InputError, match=r"format version 2, written by geoalloc 9\.1.*Upgrade"):
+    make_plan(format_version=3, geoalloc_version="9.1").to_file(tmp_path / f"plan{suffix}")
+    with pytest.raises(InputError, match=r"format version 3, written by geoalloc 9\.1.*Upgrade"):
         read_plan(tmp_path / f"plan{suffix}")
 
 

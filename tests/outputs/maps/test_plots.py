@@ -140,7 +140,7 @@ def test_the_cost_curve_marks_its_lowest_point_or_shows_distance():
         [[1, 11], [2, 9], [3, 10]],
         [[2, 9]],
     )
-    ax = plot_cost_curve(table.assign(cost=table.travel))
+    ax = plot_cost_curve(table, costs=False)
     assert (ax.get_ylabel(), list(ax.lines[0].get_ydata())) == ("Mean distance (km)", [0.9, 0.5, 0.4])
 
 

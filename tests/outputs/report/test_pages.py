@@ -99,7 +99,7 @@ def test_the_reports_map_is_north_up_with_a_true_scale_bar():
     assert km == pytest.approx((sites - sites[0]) / 1000, abs=0.05)
 
     png = base64.b64decode(page.all("image")[0]["href"].partition(",")[2])
-    pixels = np.asarray(pytest.importorskip("PIL.Image").open(io.BytesIO(png)))
+    pixels = np.asarray(pytest.importorskip("PIL.Image").open(io.BytesIO(png)).convert("L"))
     darkest = np.argwhere(pixels == pixels.min()).mean(axis=0) / pixels.shape
     assert darkest == pytest.approx([0.7, 0.3], abs=0.01)
 

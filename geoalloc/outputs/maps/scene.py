@@ -1,0 +1,53 @@
+"""What a plan's map shows, for matplotlib and the report alike."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoalloc._support.arrays import Shapes
+from geoalloc.outputs import colours
+from geoalloc.outputs.maps.shading import Shading, shade, shade_times
+from geoalloc.outputs.maps.view import View, make_view
+from geoalloc.record import Picture, PlanRecord, TimeMap
+
+# More road than this many times the side of the land's area would bury the rest.
+ROAD_LENGTH = 60
+ROAD_DETAIL = 1 / 1500  # of the map's size
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Regions are a wash over the density, but only outlines over bands of time."""
+
+    view: View  # its areas are the regions
+    unreached: Shapes
+    shading: Shading | None
+    fills: list[str] | None
+    roads: Shapes
+
+
+def make_scene(
+    record: PlanRecord, picture: Picture | None, times: TimeMap | None, crs: object = None
+) -> Scene:
+    layers = [frame for frame in (record.regions, record.unreached) if frame is not None]
+    whole = make_view(pd.concat([frame.geometry for frame in layers]), record.facilities.geometry, crs)
+    regions, unreached = np.split(whole.areas, [len(record.regions)])
+    view = replace(whole, areas=regions)
+    if times is None:
+        shading = shade(view, picture) if picture else None
+        return Scene(view, unreached, shading, colours.region_colours(regions), regions[:0])
+    most_km = ROAD_LENGTH * record.regions["area_km2"].sum() ** 0.5
+    return Scene(view, unreached, shade_times(view, times, record.info), None, _roads(view, times, most_km))
+
+
+def _roads(view: View, times: TimeMap, most_km: float) -> Shapes:
+    """Lines with no more points than can be seen."""
+    low, high = np.reshape(view.bounds, (2, 2))
+    step = ROAD_DETAIL * (high - low).max()
+    ends = times.roads(view.crs, most_km).reshape(-1, 2, 2)
+    ends = np.round(ends[((ends >= low) & (ends <= high)).all(axis=(1, 2))] / step)
+    ends = np.unique(ends[(ends[:, 0] != ends[:, 1]).any(axis=1)], axis=0)
+    lines = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(ends * step)))
+    return shapely.simplify(shapely.get_parts(lines), 0.8 * step, preserve_topology=False)

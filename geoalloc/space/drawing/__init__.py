@@ -1,0 +1,1 @@
+"""From who goes where on a network to polygons with smooth borders."""

@@ -1,0 +1,80 @@
+"""The regions of a layout on a network."""
+
+import numpy as np
+import shapely
+from rasterio import features
+from scipy import ndimage
+
+from geoalloc._support.arrays import Bools, Floats, Ints, Shapes, sum_of
+from geoalloc.geometry.shapes import extent
+from geoalloc.space.drawing.cells import NO_LAND, absorb_specks, filled, join_diagonals
+from geoalloc.space.drawing.outlines import smooth_outlines
+from geoalloc.space.network.network import NOWHERE, REACH_IN_CELLS, CellGrid, Homes, Network
+from geoalloc.space.problem import Layout
+from geoalloc.space.travel.catchments import Catchments
+
+MARGIN = 4  # cells beyond the grid, which are as impassable ones
+
+
+def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometry) -> Shapes:
+    """A polygon for each facility, and last one for the unreached."""
+    grid = network.grid
+    catchments: Catchments = layout.regions
+    unreached = len(layout.sites)
+    labels = _ground_labels(grid, catchments.node_owners, unreached)
+    land = _land(grid, market, labels.shape)
+
+    cell = _cells_at(grid, homes.xy, labels.shape)
+    demand = sum_of(cell, homes.demand, labels.size).reshape(labels.shape)
+    stranded = np.ones(len(cell), bool)
+    stranded[catchments.homes] = False
+    # A home may join a road that its cell's centre does not. The heaviest comes last, and decides.
+    rows = np.argsort(catchments.demand, kind="stable")
+    labels.flat[cell[stranded]] = unreached
+    labels.flat[cell[catchments.homes[rows]]] = catchments.owners[rows]
+    land.flat[cell] = True
+    fixed = (labels == unreached) & (demand > 0)
+    seats = _cells_at(grid, layout.sites, labels.shape)
+    fixed.flat[seats[labels.flat[seats] == np.arange(unreached)]] = True
+
+    labels[~land] = NO_LAND
+    join_diagonals(labels, demand, fixed)
+    absorb_specks(labels, demand, fixed, unreached)
+    _keep_a_place_for_all(labels, cell, catchments, stranded, unreached)
+    labels = filled(labels, labels == NO_LAND)
+    return smooth_outlines(labels, unreached + 1, lambda at: grid.to_plane(at - MARGIN))
+
+
+def _ground_labels(grid: CellGrid, node_owners: Ints, unreached: int) -> Ints:
+    """An impassable cell goes with the nearest passable one, as far as its people would be moved."""
+    nodes = np.pad(grid.nodes, MARGIN, constant_values=NOWHERE)
+    distance, nearest = ndimage.distance_transform_edt(nodes == NOWHERE, return_indices=True)
+    owners = node_owners[nodes[tuple(nearest)]]
+    return np.where((distance <= REACH_IN_CELLS) & (owners != NOWHERE), owners, unreached).astype(np.int32)
+
+
+def _land(grid: CellGrid, market: shapely.Geometry, shape: tuple[int, ...]) -> Bools:
+    curved = shapely.segmentize(market, max(extent(market) / 500, grid.cell_km))
+    in_cells = shapely.transform(curved, lambda xy: grid.from_plane(xy) + MARGIN)
+    return features.rasterize([in_cells], shape, all_touched=True, dtype="uint8").astype(bool)
+
+
+def _cells_at(grid: CellGrid, points: Floats, shape: tuple[int, ...]) -> Ints:
+    columns, rows = np.floor(np.clip(grid.from_plane(points) + MARGIN, -1, max(shape))).astype(np.int64).T
+    return np.ravel_multi_index((rows, columns), shape, mode="clip")
+
+
+def _keep_a_place_for_all(
+    labels: Ints, cell: Ints, catchments: Catchments, stranded: Bools, unreached: int
+) -> None:
+    """Whoever has demand but no cell, as a facility that shares a home with a larger one, gets one."""
+    cells = np.append(cell[catchments.homes], cell[stranded])
+    owners = np.append(catchments.owners, np.full(stranded.sum(), unreached))
+    counts = np.bincount(labels[labels != NO_LAND], minlength=unreached + 1)
+    for owner in np.flatnonzero((counts == 0) & (np.bincount(owners, minlength=unreached + 1) > 0)):
+        spare = np.flatnonzero((labels != NO_LAND) & (counts[labels] > 1))
+        if len(spare):
+            home = np.divmod(cells[owners == owner][0], labels.shape[1])
+            taken = spare[np.hypot(*(np.array(np.divmod(spare, labels.shape[1])).T - home).T).argmin()]
+            counts[labels.flat[taken]] -= 1
+            labels.flat[taken] = owner
