@@ -32,17 +32,18 @@ Kind = Literal[
     "files",
     "raster",
     "column",
+    "share",
 ]
 
 MAX_FACILITIES = 10_000
 NO_CAPACITY = "none"
 
-SEARCHES = ("solve", "sweep")
+SEARCHES = ("solve", "sweep", "cover")
 SITES = (*SEARCHES, "locate")
 ALLOCATES = (*SEARCHES, "evaluate")
 QUESTIONS = (*SEARCHES, "evaluate", "locate")
 READS = (*QUESTIONS, "corridor")
-PLANS = ("solve", "evaluate", "locate", "corridor")
+PLANS = ("solve", "cover", "evaluate", "locate", "corridor")
 ALL = (*READS, "demo")
 
 METRICS = {
@@ -207,7 +208,7 @@ class Asking:
     n: int | None = declare(
         None,
         "whole",
-        ("solve", "corridor"),
+        ("solve", "cover", "corridor"),
         "New facilities. Without it, --fixed-cost chooses.",
         flags=("-n",),
         least=1,
@@ -226,6 +227,9 @@ class Asking:
     within: float | None = declare(
         None, "number", QUESTIONS, "Also report the demand within so many km, or minutes.", above=0
     )
+    share: float | None = declare(
+        None, "share", ("cover",), "The share of demand to cover, such as 0.9 or 90%.", above=0, most=1
+    )
     sites_crs: CrsLike = declare(
         None, "text", QUESTIONS, "The CRS of sites that have none, or a wrong one.", "CRS"
     )
@@ -243,7 +247,7 @@ class Asking:
     start: SitesLike | None = declare(
         None, "file", ("solve",), "Points or polygons to begin with, in place of the search."
     )
-    method: str = choice(METHODS, SEARCHES, "What refines the start.")
+    method: str = choice(METHODS, ("solve", "sweep"), "What refines the start.")
     line_method: str = choice(
         LINE_METHODS, ("corridor",), "How the stretches are found.", flags=("--method",)
     )
@@ -252,6 +256,7 @@ class Asking:
     time_limit: float | None = declare(
         None, "number", SEARCHES, "Stop solving after this long.", "SECONDS", above=0
     )
+    bound: bool = declare(False, "switch", ("solve",), "Also prove how much better any plan could be.")
     costs: Costs | None = None
     travel: TravelModel | None = None
     executor: ExecutorLike = None
@@ -268,7 +273,11 @@ class Running:
     crs: str | None = declare(None, "text", READS, "The plan's CRS, if not the market's.", "CRS")
     report: str | None = declare(None, "text", PLANS, "Also write a report.", "FILE.html")
     time_raster: str | None = declare(
-        None, "text", ("solve", "evaluate", "locate"), "Also write the minutes to one's facility.", "FILE.tif"
+        None,
+        "text",
+        ("solve", "cover", "evaluate", "locate"),
+        "Also write the minutes to one's facility.",
+        "FILE.tif",
     )
     overwrite: bool = declare(False, "switch", ALL, "Replace files that exist.")
     as_json: bool = declare(

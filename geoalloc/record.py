@@ -113,6 +113,9 @@ class PlanInfo:
     before_percentiles_min: list[float] = field(default_factory=list)
     travel_inputs: dict[str, Any] = field(default_factory=dict)
     travel_facts: dict[str, str] = field(default_factory=dict)
+    # No plan for the question costs less than `bound`; `gap` is cost / bound − 1.
+    bound: float | None = None
+    gap: float | None = None
     # [new facilities, cost] for each number that was tried, where geoalloc chose it.
     cost_curve: list[list[float]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)

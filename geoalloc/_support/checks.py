@@ -53,7 +53,7 @@ def as_declared(name: str, value: object, option: Option) -> None:
         one_of(name, value, option.choices)
     elif option.kind == "whole":
         whole_number(name, value, least=option.least, most=option.most)
-    elif option.kind == "number" or (option.kind == "amount" and not isinstance(value, str)):
+    elif option.kind in ("number", "share") or (option.kind == "amount" and not isinstance(value, str)):
         number = finite(name, value)
         if option.least is not None and number < option.least:
             raise OptionError(f"{name} must be {option.least} or more, not {value}.")

@@ -99,6 +99,16 @@ class Plan:
         return self._record.info.mean_min
 
     @property
+    def bound(self) -> float | None:
+        """No plan for this question costs less. None unless `solve` was asked for it, and has one."""
+        return self._record.info.bound
+
+    @property
+    def gap(self) -> float | None:
+        """``cost / bound - 1``; None without a positive bound."""
+        return self._record.info.gap
+
+    @property
     def method(self) -> str:
         """The method that finished the plan."""
         return self._record.info.method

@@ -34,6 +34,7 @@ def solve(
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
+    bound: bool = False,
     executor: ExecutorLike = None,
     progress: Listener | None = None,
 ) -> Plan:
@@ -75,6 +76,8 @@ def solve(
         Scales the length of the search.
     time_limit : float, optional
         Seconds after which the search and the method stop, and the best plan so far is returned.
+    bound : bool
+        Also prove a cost below which no plan can lie: ``plan.bound`` and ``plan.gap``.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the independent searches.
     progress : callable, optional

@@ -41,6 +41,13 @@ def _number_or_text(number: type) -> Callable[..., float | str | None]:
     return convert
 
 
+def _share(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    try:
+        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a share, such as 0.9 or 90%.") from None
+
+
 def _once(joined: str) -> dict[str, Any]:
     """For an option that one might expect to add up when repeated, and of which click would keep the last."""
 
@@ -64,6 +71,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "sql": {"metavar": "SQL", **_once("conditions with AND or OR")},
     "file": {"metavar": "FILE", **_once("files first")},
     "raster": {"metavar": "RASTER", **_once("rasters first")},
+    "share": {"callback": _share, "metavar": "S"},
     "column": {"metavar": "COLUMN"},
     "files": {"metavar": "FILE", **REPEATED},
 }

@@ -27,6 +27,7 @@ class Run:
     options: dict[str, Any]
     largest_first: bool = False
     cost_curve: Sequence[tuple[int, float]] = ()
+    bound: float | None = None
 
 
 def search_settings(asked: Asking) -> tuple[Settings, dict[str, Any]]:

@@ -27,7 +27,8 @@ SEARCHED = "The sites are the best that were found. They are not proven to be th
 def assumptions(record: PlanRecord) -> list[str]:
     info = record.info
     trips = ALONG_THE_LINE if info.task == "corridor" else TRIPS[info.metric]
-    listed = [trips + WEIGHING.get(info.metric, ""), _allocation(record), TASKS.get(info.task, SEARCHED)]
+    sites = SEARCHED if info.bound is None else f"It is proven that {wording.proof(info)}."
+    listed = [trips + WEIGHING.get(info.metric, ""), _allocation(record), TASKS.get(info.task, sites)]
     if info.values in wording.READINGS:
         listed.append(PIXELS[info.unit])
     if info.unreached:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -108,9 +110,20 @@ def result_facts(record: PlanRecord) -> Facts:
     if info.cost_curve:
         tried = count(len(info.cost_curve), "number", "numbers")
         facts.append(("Number", f"{info.n - info.n_existing:,} new, the cheapest of {tried} tried"))
+    if info.bound is not None:
+        facts.append(("Bound", proof(info)))
     ending = "converged" if info.converged else "stopped before it converged"
     facts.append(("Method", f"{info.method}, {info.metric} metric, {ending}"))
     return facts
+
+
+def proof(info: PlanInfo) -> str:
+    assert info.bound is not None
+    least = f"no plan can cost less than {amount(info.bound)}"
+    if info.gap is None:
+        return least
+    # Rounded up, since it is a promise.
+    return f"no plan can be more than {math.ceil(max(info.gap, 0) * 1e4) / 1e4:.2%} better"
 
 
 def facility_notes(record: PlanRecord) -> list[str]:

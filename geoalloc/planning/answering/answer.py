@@ -71,6 +71,8 @@ def answer(
         edge_demand_outside=demand.origin.edge_demand_outside,
         share_without_raster=demand.origin.share_without_raster,
         cost=cost,
+        bound=run.bound,
+        gap=cost / run.bound - 1 if run.bound and run.bound > 0 else None,
         **_space_figures(question, layout),
         within=float(table["within"].sum()) if question.within else None,
         cost_curve=[[int(n), float(value)] for n, value in run.cost_curve],

@@ -74,6 +74,6 @@ def _overloads(record: PlanRecord, demand: float) -> Iterator[str]:
     pools = sites[["demand", "capacity"]].fillna(np.inf).groupby(lambda region: pool_of.get(region, region))
     loads, capacities = (pools[name].sum() for name in ("demand", "capacity"))
     excess = loads - capacities * (1 + OVERLOAD_ALLOWED)
-    if excess.max() > 1e-6 * demand:
+    if excess.max() > 1e-6 * demand and capacities.sum() >= loads.sum() * (1 - 1e-6):
         worst = excess.idxmax()
         yield f"facility {worst} serves {amount(loads[worst])}, with room for {amount(capacities[worst])}"
