@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-import tempfile
+import secrets
+import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -70,6 +72,21 @@ def claimed_files(path: Path) -> list[Path]:
     return [path]
 
 
+def present_files(path: Path) -> list[Path]:
+    """The claimed files that exist, each once and as its folder spells it: case may not count there."""
+    found = [file for file in claimed_files(path) if file.is_symlink() or file.exists()]
+    listed = set()
+    with suppress(OSError):  # A drop folder takes files, and shows none.
+        listed = {file.name for file in path.parent.iterdir()} if found else set()
+    spellings = {_folded(name): name for name in listed}
+    names = (f.name if f.name in listed else spellings.get(_folded(f.name), f.name) for f in found)
+    return [path.with_name(name) for name in dict.fromkeys(names)]
+
+
+def scratch_name(folder: Path) -> Path:
+    return folder / f".geoalloc-{secrets.token_hex(6)}"
+
+
 def check_destination(
     path: PathLike, *, overwrite: bool, inputs: Sequence[Path], kind: Kind = "plan", crs: object = None
 ) -> Path:
@@ -106,7 +123,10 @@ def _check_folder(path: Path) -> None:
         raise OutputError(f"Cannot write {path}: there is no folder {folder}. Create it, or choose another.")
     try:
         # Only trying tells: permission bits say nothing of network shares and read-only disks.
-        tempfile.TemporaryFile(dir=folder).close()
+        # And only once: on Windows, tempfile takes a refusal for a name in use, and tries for hours.
+        probe = scratch_name(folder)
+        os.close(os.open(probe, os.O_CREAT | os.O_EXCL | os.O_WRONLY))
+        probe.unlink()
     except OSError as error:
         raise OutputError(
             f"Cannot write {path}: the folder {folder.absolute()} takes no new files ({reason(error)}). "
@@ -115,7 +135,7 @@ def _check_folder(path: Path) -> None:
 
 
 def _check_taken(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
-    taken = [file for file in claimed_files(path) if file.is_symlink() or file.exists()]
+    taken = present_files(path)
     for source in map(Path, inputs):
         parts = _shapefile_parts(source) if source.suffix.lower() in (".shp", ".dbf", ".shx") else [source]
         # Its parents count, because one may be the zip file that holds it.
@@ -132,6 +152,17 @@ def _check_taken(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
             )
         if file.exists() and not os.access(file, os.W_OK):
             raise OutputError(f"Cannot write {path}: {file} is read-only. Choose another name.")
+        try:
+            file.rename(file)  # This changes nothing, but Windows refuses it for a file that is open.
+        except PermissionError as error:
+            raise OutputError(
+                f"Cannot write {path}: {file} is open in another program, such as QGIS. "
+                "Close it there, or choose another name."
+            ) from error
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _shapefile_parts(path: Path) -> list[Path]:

@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 from geoalloc.errors import OutputError
-from geoalloc.outputs.files.destination import claimed_files, reason
+from geoalloc.outputs.files.destination import present_files, reason, scratch_name
 
 Outputs = dict[Path, Mapping[Path, bytes]]
 
@@ -43,7 +42,9 @@ class _Stage:
     def __init__(self, path: Path, files: list[Path]) -> None:
         self.path, self.files = path, files
         # Beside the output, because only a rename within one disk is atomic.
-        self.folder = Path(tempfile.mkdtemp(prefix=".geoalloc-", dir=path.parent))
+        self.folder = scratch_name(path.parent)
+        # Not mkdtemp: on Windows its files would stay private to their owner after the rename.
+        self.folder.mkdir()
         self.new, self.old = self.folder / "new", self.folder / "old"
 
     def fill(self, contents: Mapping[Path, bytes]) -> None:
@@ -56,8 +57,8 @@ class _Stage:
                     shutil.copymode(file, self.new / file.name)
 
     def move_out(self, spared: list[Path]) -> None:
-        for file in reversed(claimed_files(self.path)):
-            if file not in spared and (file.is_symlink() or file.exists()):
+        for file in reversed(present_files(self.path)):
+            if file not in spared:
                 file.replace(self.old / file.name)
 
     def move_in(self) -> None:

@@ -1,7 +1,7 @@
 import errno
+import os
 import subprocess
 import sys
-import tempfile
 
 import pytest
 
@@ -96,10 +96,10 @@ def test_folders_and_impossible_names_are_refused(tmp_path):
 
 
 def test_a_read_only_folder_is_refused(tmp_path, monkeypatch):
-    def refuse(**_):  # Permission bits would not stop a test that runs as root.
+    def refuse(*_):  # Permission bits would not stop a test that runs as root.
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(os, "open", refuse)
     with pytest.raises(OutputError, match=r"takes no new files \(Read-only"):
         check(tmp_path / "a.gpkg")
 
