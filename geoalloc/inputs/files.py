@@ -1,24 +1,20 @@
-"""Paths, archives and text encodings, as every reader meets them."""
+"""Paths and archives, as every reader meets them."""
 
-import codecs
 import os
 import re
 import zipfile
+import zlib
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from geoalloc.errors import InputError, warn
+from geoalloc.errors import InputError
 
 RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".nc4", ".asc", ".img", ".bil", ".grd", ".flt", ".rst"}
 VECTOR_SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".kml", ".fgb", ".gml", ".gdb", ".tab", ".gpx"}
-TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"}
-STRAY_BYTE = re.compile("[\udc80-\udcff]")
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+TABLE_SUFFIXES = {".csv", ".tsv", ".txt"} | WORKBOOK_SUFFIXES
+ZIP_MEMBER = re.compile(r"/vsizip/\{(?P<archive>.+)\}/(?P<member>.+)")
 
 
 def is_path(source: object) -> bool:
@@ -32,6 +28,17 @@ def file_name(path: str) -> str:
 
 def suffix(path: str) -> str:
     return Path(path).suffix.lower()
+
+
+def split_source(source: str) -> tuple[str, str | int | None, str | None]:
+    """Split QGIS's `file|layername=x|subset=y` into the path, the layer and the filter."""
+    source, _, subset = source.partition("|subset=")
+    path, *settings = source.split("|")
+    keys = dict(setting.partition("=")[::2] for setting in settings)
+    if not set(keys) <= {"layername", "layerid", "geometrytype", "uniqueGeometryType"}:
+        return source, None, subset or None
+    number = int(keys["layerid"]) if keys.get("layerid", "").isdecimal() else None
+    return path, keys.get("layername", number), subset or None
 
 
 def existing_path(path: str, role: str) -> str:
@@ -66,6 +73,10 @@ def plan_layer(path: str, layer: str) -> str:
 
 def zip_members(path: str, suffixes: Collection[str]) -> list[str]:
     """GDAL's paths to the data sets in a zip file, in any of its folders."""
+    return [f"/vsizip/{{{path}}}/{member}" for member in zip_names(path, suffixes)]
+
+
+def zip_names(path: str, suffixes: Collection[str]) -> list[str]:
     try:
         with zipfile.ZipFile(path) as archive:
             names = [PurePosixPath(name) for name in archive.namelist()]
@@ -80,40 +91,30 @@ def zip_members(path: str, suffixes: Collection[str]) -> list[str]:
         # A file geodatabase is a folder.
         member = next((folder for folder in name.parents if folder.suffix.lower() == ".gdb"), name)
         if member.suffix.lower() in suffixes:
-            members.add(f"/vsizip/{{{path}}}/{member}")
+            members.add(str(member))
     return sorted(members)
 
 
-def decode(data: bytes, name: str) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
-    encoding = next((code for mark, code in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    start = data[:400]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{name} is damaged or cut off: it is not whole {encoding} text.") from error
-    data = data.removeprefix(codecs.BOM_UTF8)
-    # UTF-8 with a stray byte, from a paste or an appended row, is still UTF-8.
-    mixed = data.decode("utf-8", errors="surrogateescape")
-    if len(re.findall(r"[^\x00-\x7f]", mixed)) > 3 * len(STRAY_BYTE.findall(mixed)):
-        return STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
-    text = data.decode("cp1252", errors="replace")
-    # Western words have an accent here and there; another script comes out as a run of them.
-    if garbled := re.search(r"[^\x00-\x7f]{3,}|\ufffd", text):
-        warn(
-            f"{name} is not UTF-8 and was read as Windows-1252, so text such as {garbled[0]!r} may be "
-            "garbled. Numbers are not affected. Save the file as UTF-8 to keep its names."
-        )
-    return text
+def sidecar(path: str, ending: str) -> str | None:
+    """The start of the file of that ending beside `path`, which may be one of `zip_members`."""
+    packed = ZIP_MEMBER.fullmatch(path)
+    stem = (packed["member"] if packed else path).rpartition(".")[0]
+    for name in (stem + ending, stem + ending.upper()):
+        file = zipfile.Path(packed["archive"], name) if packed else Path(name)
+        with (
+            suppress(OSError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error),
+            file.open("rb") as stream,
+        ):
+            return stream.read(2**16).decode("utf-8-sig", errors="replace")
+    return None
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Join the first few items for a message."""
-    words = [str(item) for item in items]
-    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+    words = list(items)
+    return ", ".join(map(str, words[:most])) + (
+        f" and {len(words) - most:,} more" if len(words) > most else ""
+    )
 
 
 def reason(error: BaseException, path: str = "") -> str:

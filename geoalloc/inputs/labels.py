@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from geoalloc._support.arrays import Floats
 from geoalloc.errors import InputError, OptionError
 
+Bounds = Sequence[float] | Floats  # west, south, east, north
 
-def given_crs(value: Any, spelling: str) -> CRS:
+
+def given_crs(value: object, spelling: str) -> CRS:
     """The CRS that the user typed for the option `spelling`."""
     try:
         crs = usable_crs(value.strip() if isinstance(value, str) else value)
@@ -23,7 +25,7 @@ def given_crs(value: Any, spelling: str) -> CRS:
     return crs
 
 
-def usable_crs(value: Any) -> CRS | None:
+def usable_crs(value: object) -> CRS | None:
     """The horizontal part of a CRS, or None if it does not place anything on the earth."""
     if value is None:
         return None
@@ -35,17 +37,17 @@ def usable_crs(value: Any) -> CRS | None:
     return crs if (crs.is_geographic or crs.is_projected) and not undefined else None
 
 
-def could_be_degrees(bounds: Sequence[float], slack: float = 1e-6, most_x: float = 360) -> bool:
+def could_be_degrees(bounds: Bounds, slack: float = 1e-6, most_x: float = 360) -> bool:
     west, south, east, north = bounds
     return max(-west, east) <= most_x + slack and max(-south, north) <= 90 + slack
 
 
-def extent(bounds: Sequence[float]) -> str:
+def extent(bounds: Bounds) -> str:
     west, south, east, north = bounds
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
 
 
-def check_degrees(name: str, crs: CRS, bounds: Sequence[float], way_out: str, slack: float = 1e-6) -> None:
+def check_degrees(name: str, crs: CRS, bounds: Bounds, way_out: str, slack: float = 1e-6) -> None:
     """Refuse coordinates that are labelled as longitude and latitude but are out of their range."""
     if not crs.is_geographic:
         return
@@ -60,7 +62,7 @@ def check_degrees(name: str, crs: CRS, bounds: Sequence[float], way_out: str, sl
     raise InputError(f"{problem} These look like projected coordinates. {way_out}")
 
 
-def degrees_mislabelled(name: str, crs: CRS, bounds: Sequence[float], way_out: str) -> InputError:
+def degrees_mislabelled(name: str, crs: CRS, bounds: Bounds, way_out: str) -> InputError:
     return InputError(
         f"{name} is labelled as {crs.name}, but spans only {extent(bounds)}, which looks like "
         f"longitude and latitude (EPSG:4326). {way_out}"

@@ -7,7 +7,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from geoalloc.inputs import files
-from geoalloc.inputs.layers import vector_files
 from geoalloc.inputs.rasters.raster_files import SUBDATASET
 
 ARCHIVE_PREFIXES = re.compile(r"(/vsi(zip|gzip|tar|7z|rar)/\{?)+")
@@ -28,7 +27,7 @@ def source_paths(*sources: object) -> list[Path]:
 
 def _names(source: object) -> list[str]:
     if isinstance(source, str | os.PathLike):
-        path = vector_files.split_source(os.fsdecode(source))[0]
+        path = files.split_source(os.fsdecode(source))[0]
         return [files.plan_layer(path, layer) for layer in ("facilities", "regions")]
     if isinstance(source, list | tuple):
         return [name for each in source if files.is_path(each) for name in _names(each)]

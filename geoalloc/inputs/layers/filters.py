@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ def matching(frame: pd.DataFrame, name: str, where: str) -> list[int]:
     return [row[0] for row in rows]
 
 
-def bad_filter(name: str, where: str, columns: Iterable[Any]) -> OptionError:
+def bad_filter(name: str, where: str, columns: Iterable[str]) -> OptionError:
     return OptionError(
         f"The filter {where!r} cannot be applied to {name}. {option('where')} takes an SQL condition, such "
         f"as \"name IN ('North', 'East')\", on its columns: {files.listed(columns, 30) or 'it has none'}."

@@ -1,7 +1,9 @@
 """Read markets, districts and other areas as valid polygons, and a corridor as one line."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -15,6 +17,10 @@ from geoalloc.inputs.layers.dissolve import dissolve, union
 from geoalloc.inputs.layers.features import Layer, read_layer, sentence_start, single_parts
 from geoalloc.space.crs.reproject import km_per_unit, mean_longitude, unwrap
 
+if TYPE_CHECKING:
+    from geoalloc._support.forms import CrsLike, LayerLike
+
+POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 # An edge that spans more degrees of longitude than this goes the short way, across 180°.
 JUMP_DEGREES = 270
 # Closing slivers is reported when it adds more than this share of the area.
@@ -32,13 +38,14 @@ class Market:
 
 
 def read_market(
-    source: Any,
+    source: LayerLike,
     *,
     layer: str | None = None,
     where: str | None = None,
-    crs: Any = None,
-    default_crs: Any = None,
+    crs: CrsLike = None,
+    default_crs: CrsLike = None,
     planar: bool = False,
+    encoding: str | None = None,
 ) -> Market:
     """Read polygons and dissolve them into one valid shape, in their own CRS."""
     found = read_layer(
@@ -50,9 +57,10 @@ def read_market(
         crs=crs,
         crs_option="market_crs",
         default_crs=default_crs,
+        encoding=encoding,
         planar=planar,
     )
-    areas = _repaired(found)
+    areas = _as_multipolygons(repaired(found))
     shape, added = dissolve(areas.shapes, 1.0 if areas.crs is None else km_per_unit(areas.crs))
     if added > NOTABLE_SHARE:
         warn(f"Slivers between the polygons of {found.name} were closed, which adds {added:.2%} to its area.")
@@ -60,14 +68,15 @@ def read_market(
 
 
 def read_areas(
-    source: Any,
+    source: LayerLike,
     *,
     role: str,
-    default_crs: Any = None,
+    default_crs: CrsLike = None,
     planar: bool = False,
     layer: str | None = None,
     where: str | None = None,
-    crs: Any = None,
+    crs: CrsLike = None,
+    encoding: str | None = None,
 ) -> Layer:
     """Read features as valid MultiPolygons, with their attributes."""
     found = read_layer(
@@ -80,18 +89,20 @@ def read_areas(
         # Districts are the market of `locate`; no option gives the CRS of other areas.
         crs_option="--market-crs" if role == "districts" else None,
         default_crs=default_crs,
+        encoding=encoding,
         planar=planar,
     )
-    return _repaired(found)
+    return _as_multipolygons(repaired(found))
 
 
 def read_line(
-    source: Any,
+    source: LayerLike,
     *,
-    crs: Any = None,
-    default_crs: Any = None,
+    crs: CrsLike = None,
+    default_crs: CrsLike = None,
     layer: str | None = None,
     where: str | None = None,
+    encoding: str | None = None,
 ) -> Layer:
     """Read lines that join end to end, as one LineString in the direction of the first."""
     found = read_layer(
@@ -103,6 +114,7 @@ def read_line(
         crs=crs,
         crs_option="market_crs",
         default_crs=default_crs,
+        encoding=encoding,
     )
     parts = single_parts(found.shapes)[0]
     parts = parts[(shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)]
@@ -151,11 +163,39 @@ def _joined(parts: Shapes, name: str) -> shapely.LineString:
     return line.reverse() if same_way.is_empty else line
 
 
-def _repaired(layer: Layer) -> Layer:
+def repaired(layer: Layer) -> Layer:
+    """The features that have an area, as valid Polygons and MultiPolygons."""
     shapes = layer.shapes
-    parts, owner = single_parts(shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    sound = np.isin(shapely.get_type_id(shapes), POLYGON_TYPES) & (shapely.area(shapes) > 0)
+    sound &= shapely.is_valid(shapes)
+    if layer.crs is not None and layer.crs.is_geographic:
+        sound &= east - west <= JUMP_DEGREES
+    if sound.all():
+        return layer
+    mended, areas = _mended(layer, np.flatnonzero(~sound))
+    shapes[mended] = areas
+    sound[mended] = True
+    if not sound.any():
+        raise InputError(f"The polygons of {layer.name} have no area.")
+    # GDAL hands over a geometry that it cannot read as a null one, so these are reported too.
+    if not sound.all():
+        warn(f"Left out {_features(layer, np.flatnonzero(~sound))} of {layer.name}, for having no area.")
+    return Layer(layer.name, layer.frame[sound].set_geometry(shapes[sound], crs=layer.crs))
+
+
+def _as_multipolygons(layer: Layer) -> Layer:
+    parts, owner = single_parts(layer.shapes)
+    return Layer(
+        layer.name, layer.frame.set_geometry(shapely.multipolygons(parts, indices=owner), crs=layer.crs)
+    )
+
+
+def _mended(layer: Layer, positions: Ints) -> tuple[Ints, Shapes]:
+    """Those of `positions` whose shapes have any area, and those areas."""
+    parts, owner = single_parts(layer.shapes[positions])
     is_area = shapely.get_dimensions(parts) == 2
-    parts, owner = parts[is_area], owner[is_area]
+    parts, owner = parts[is_area], positions[owner[is_area]]
     if layer.crs is not None and layer.crs.is_geographic:
         west, _, east, _ = shapely.bounds(parts).T
         for i in np.flatnonzero(east - west > JUMP_DEGREES):
@@ -172,16 +212,13 @@ def _repaired(layer: Layer) -> Layer:
     parts, index = single_parts(parts)
     is_area = shapely.area(parts) > 0
     if not is_area.any():
-        raise InputError(f"The polygons of {layer.name} have no area.")
+        return owner[:0], parts[:0]
     kept, owner = np.unique(owner[index][is_area], return_inverse=True)
     areas = shapely.multipolygons(parts[is_area], indices=owner)
     several = np.flatnonzero(shapely.get_num_geometries(areas) > 1)
     for i in several[~shapely.is_valid(areas[several])]:  # parts that overlap or share an edge
         areas[i] = union(shapely.get_parts(areas[i]))
-    # GDAL hands over a geometry that it cannot read as a null one, so these are reported too.
-    if len(lost := np.setdiff1d(np.arange(len(shapes)), kept)):
-        warn(f"Left out {_features(layer, lost)} of {layer.name}, for having no area.")
-    return Layer(layer.name, layer.frame.iloc[kept].set_geometry(areas, crs=layer.crs))
+    return kept, areas
 
 
 def _features(layer: Layer, positions: Ints) -> str:

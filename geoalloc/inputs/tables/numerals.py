@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 from numbers import Real
-from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from geoalloc._support.arrays import Floats
 
 BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n", "unknown"}
 # Either a thousand and more, or a number with three decimals.
@@ -18,6 +19,9 @@ GROUPED = {
 }
 SIMPLE = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")  # nearly every cell, so it is tried first
 PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+# These search a whole column at once, joined with a line end before and after each cell.
+UNUSUAL = re.compile(r"\n(?!-?[0-9]+(?:[.,][0-9]+)?\n)(.+)")
+DECIDING = {mark: re.compile(rf"\n(?!{AMBIGUOUS.pattern}\n)-?[0-9]+[{mark}][0-9]+\n") for mark in ".,"}
 PART = r"(\d+(?:[.,]\d+)?)"
 SECONDS = rf"""(?:(?<=[' ]) ?{PART} ?(?:"|'')?)?"""
 ANGLE = re.compile(rf"([NSEW+-]?) ?{PART} ?°?(?:(?<=[° ]) ?{PART} ?'?{SECONDS})? ?([NSEW]?)")
@@ -25,7 +29,7 @@ ANGLE = re.compile(rf"([NSEW+-]?) ?{PART} ?°?(?:(?<=[° ]) ?{PART} ?'?{SECONDS}
 PLAIN_SIGNS = str.maketrans("−–º˚\u2019\u2032\u201d\u2033", "--°°''\"\"")
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: object) -> bool:
     if isinstance(cell, str):
         return cell.strip().casefold() in BLANKS
     return pd.api.types.is_scalar(cell) and bool(pd.isna(cell))
@@ -37,23 +41,47 @@ def tidy(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def decimal_mark(cells: Iterable[Any]) -> str | None:
+def decimal_mark(*columns: pd.Series) -> str | None:
     """The decimal mark that the cells show beyond doubt, if they agree on one."""
-    marks: set[str] = set()
-    for cell in cells:
-        if "." in marks and isinstance(cell, str) and SIMPLE.fullmatch(cell):
-            continue
-        if isinstance(cell, str) and not AMBIGUOUS.fullmatch(text := tidy(cell)):
-            readable = [mark for mark in ".," if _read(text, mark) is not None]
-            marks.update(readable if len(readable) == 1 else [])
+    text = "".join(map(_joined, columns))
+    marks = {mark for mark in ".," if mark in text and DECIDING[mark].search(text)}
+    for cell in map(tidy, set(UNUSUAL.findall(text))):
+        readable = [mark for mark in ".," if _read(cell, mark) is not None]
+        marks.update(readable if len(readable) == 1 and not AMBIGUOUS.fullmatch(cell) else [])
     return marks.pop() if len(marks) == 1 else None
 
 
-def is_ambiguous(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(AMBIGUOUS.fullmatch(tidy(cell)))
+def first_ambiguous(cells: pd.Series) -> str | None:
+    if not re.search("[.,]", _joined(cells)):
+        return None
+    return next((cell for cell in cells if isinstance(cell, str) and AMBIGUOUS.fullmatch(tidy(cell))), None)
 
 
-def number(cell: Any, mark: str | None = None) -> float | None:
+def plain_numbers(cells: pd.Series, mark: str | None) -> Floats | None:
+    """What `number` gives for each cell, but at once; None unless all are plain or empty."""
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(np.float64, na_value=np.nan)
+        return None if np.isinf(values).any() else values
+    filled = cells.notna().to_numpy()
+    written = cells.to_numpy(dtype=object)[filled]
+    kind = pd.api.types.infer_dtype(written)
+    if kind == "string":
+        text = "\n".join(written)
+        mark = mark or ("," if "," in text else ".")
+        if re.search(rf"[^0-9eE+\-\n{mark}]", text):
+            return None
+        written = written if mark == "." else np.array(text.replace(",", ".").split("\n"), dtype=object)
+    elif kind not in ("integer", "floating", "mixed-integer-float"):
+        return None
+    values = np.full(len(cells), np.nan)
+    try:
+        values[filled] = written.astype(np.float64)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def number(cell: object, mark: str | None = None) -> float | None:
     """The value of a cell: NaN if it is blank, None if it is not a number.
 
     `mark` settles 1,234 and 1.234. Without it both have three decimals.
@@ -73,7 +101,7 @@ def number(cell: Any, mark: str | None = None) -> float | None:
     return None
 
 
-def angle(cell: Any, hemispheres: str) -> float | None:
+def angle(cell: object, hemispheres: str) -> float | None:
     """Degrees from text such as 50°32'10"N or 7.1 W. `hemispheres` is "EW" or "NS"."""
     match = ANGLE.fullmatch(tidy(str(cell)).upper())
     if not match or (match[1] and match[5]):
@@ -83,6 +111,15 @@ def angle(cell: Any, hemispheres: str) -> float | None:
     if side not in f"+-{hemispheres}" or minutes >= 60 or seconds > 60:
         return None
     return (-1 if side in "-SW" else 1) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def _joined(cells: pd.Series) -> str:
+    texts = (
+        ()
+        if cells.dtype.kind in "iuf"
+        else [cell for cell in cells.to_numpy(dtype=object) if isinstance(cell, str)]
+    )
+    return "\n" + "\n".join(texts) + "\n"
 
 
 def _read(text: str, mark: str) -> float | None:

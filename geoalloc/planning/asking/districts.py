@@ -16,8 +16,7 @@ from geoalloc.geometry.faces import faces_within, joined
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import ring_arrays, ring_edges
 from geoalloc.inputs.layers.polygons import read_areas
-from geoalloc.inputs.tables import site_columns
-from geoalloc.inputs.tables.sheets import Table
+from geoalloc.inputs.tables.table import counted, names
 from geoalloc.options import MAX_FACILITIES
 from geoalloc.outputs.text.numbers import amount
 from geoalloc.planning.demand import MarketDemand
@@ -89,7 +88,7 @@ def read_districts(
         )
     checks.whole_number(f"The number of polygons in {layer.name}", inside.sum(), least=1, most=MAX_FACILITIES)
     attributes = layer.frame.drop(columns=layer.frame.geometry.name)[inside]
-    return layer.name, GivenRegions(shapes[inside], attributes, site_columns.names(Table("", attributes)))
+    return layer.name, GivenRegions(shapes[inside], attributes, names(attributes))
 
 
 def _nearest(districts: Shapes, points: Shapes) -> Ints:
@@ -110,7 +109,7 @@ def district_sitings(whole: Siting, name: str, given: GivenRegions, shapes: Shap
             siting.candidates = whole.candidates[siting.permits(whole.candidates)]
         if siting.area.is_empty or (siting.candidates is not None and not len(siting.candidates)):
             lack = "land open to building" if siting.area.is_empty else "candidate"
-            which = site_columns.counted([row + 1], [title], "District")
+            which = counted([row + 1], [title], "District")
             raise InputError(f"{which} of {name} has no {lack}, so no site can be found in it.")
         sitings.append(siting)
     return sitings

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import shapely
@@ -13,7 +12,6 @@ from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.geometry.vectors import rotated, turn
 from geoalloc.inputs.files import is_path
 from geoalloc.inputs.layers.polygons import read_areas
-from geoalloc.inputs.tables.nearness import check_near, mostly_near
 from geoalloc.inputs.tables.sites import Sites, read_sites
 from geoalloc.planning.demand import MarketDemand
 
@@ -38,9 +36,8 @@ class Projector:
             default_crs=market.crs,
             planar=market.crs is None,
             capacity_column=capacity_column,
-            fits=partial(mostly_near, market),
+            market=market,
         )
-        check_near(sites, market)
         return sites, turn(self.demand.plane.points(sites.xy, sites.crs), -self.angle)
 
     def areas(self, source: LayerLike, role: str) -> tuple[str, shapely.Geometry]:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from geoalloc.inputs.tables.numerals import angle, decimal_mark, number
@@ -11,7 +12,7 @@ def test_a_column_in_any_locale_reads_back(group, mark):
     rng = np.random.default_rng(0)
     values = [round(float(rng.normal() * 10 ** rng.integers(7)), int(rng.integers(5))) for _ in range(300)]
     cells = [f"{value:,}".removesuffix(".0").translate({ord(","): group, ord("."): mark}) for value in values]
-    assert decimal_mark(cells) == mark
+    assert decimal_mark(pd.Series(cells)) == mark
     assert [number(cell, mark) for cell in cells] == values
 
 

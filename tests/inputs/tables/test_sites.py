@@ -1,5 +1,3 @@
-from functools import partial
-
 import geopandas as gpd
 import numpy as np
 import openpyxl
@@ -10,7 +8,6 @@ from shapely import MultiPoint, Point, box
 
 from geoalloc.errors import GeoallocWarning, InputError, OptionError
 from geoalloc.inputs.layers.polygons import read_market
-from geoalloc.inputs.tables.nearness import check_near, mostly_near
 from geoalloc.inputs.tables.sites import holds_polygons, read_sites
 
 XY = [(7.125, 50.5), (7.75, 50.25)]
@@ -163,7 +160,7 @@ def test_a_row_without_coordinates_is_named(read_text):
         (CLEAN + "East,7.5,50.1,many\n", "Row 4 of clinics.csv has 'many' for capacity"),
         (CLEAN + "East,7.5,50.1,-5\n", r"capacity is negative in row 4 \(East\)"),
         (CLEAN + "East,7.5,50100,\n", r"row 4 \(East\) cannot be longitude and latitude"),
-        (CLEAN + "East,7,5,50,1,\n", "Row 4 of clinics.csv has 6 cells, but the header has 4"),
+        (CLEAN + "East,7,5,50,1,\n", "Row 4 of clinics.csv has 5 cells, but the header has 4"),
         (CLEAN + '"East,7.5,50.1,\nWest,7.1,50.1,\n', "Row 4 of clinics.csv opens a quotation mark"),
         ('lon,lat,name\n7,50,"East\n8,50,West\n', "Row 2 of clinics.csv opens a quotation mark"),
         ("lon;lat;capacity\n7;50;40.000\n", "could be 40 or 40000"),
@@ -200,14 +197,13 @@ def test_layers_that_are_not_sites():
     ids=["coincident", "on a line", "outside"],
 )
 def test_awkward_sites_are_kept_in_order(xy):
-    sites = read(xy, default_crs=4326)
-    check_near(sites, MARKET)
+    sites = read(xy, default_crs=4326, market=MARKET)
     assert list(map(tuple, sites.xy)) == xy
 
 
 def test_sites_that_show_their_fault_only_against_the_market():
     in_utm = CLINICS.to_crs(32632).get_coordinates().to_numpy()
-    check_near(read(in_utm, crs=32632), MARKET)
+    read(in_utm, crs=32632, market=MARKET)
     for xy, crs, message in (
         (np.fliplr(XY), 4326, "rows 1, 2 lie far .* swapped"),
         ([XY[0], XY[1][::-1]], 4326, "row 2 lies far .* swapped"),
@@ -216,22 +212,20 @@ def test_sites_that_show_their_fault_only_against_the_market():
         (in_utm, 32736, "taken as WGS 84 / UTM zone 36S.*--sites-crs"),
     ):
         with pytest.raises(InputError, match=message):
-            check_near(read(xy, crs=crs), MARKET)
+            read(xy, crs=crs, market=MARKET)
     with pytest.warns(GeoallocWarning, match="row 3 lies far from the market"):
-        check_near(read([*XY, (0, 0)], crs=4326), MARKET)
+        read([*XY, (0, 0)], crs=4326, market=MARKET)
     with pytest.warns(GeoallocWarning, match="most would with longitude and latitude swapped"):
-        check_near(read([(9.1, 7.4)], crs=4326), read_market(box(7, 8.8, 7.8, 9.4), default_crs=4326))
+        read([(9.1, 7.4)], crs=4326, market=read_market(box(7, 8.8, 7.8, 9.4), default_crs=4326))
 
 
 def test_a_stray_site_is_named_by_its_row_in_the_file(read_text):
-    with pytest.warns(GeoallocWarning, match="Left out row 3"):
-        sites = read_text("lon,lat,x\n7.1,50.1,\n,,1\n7.2,50.2,\n0,0,\n")
-    with pytest.warns(GeoallocWarning, match="row 5 lies far"):
-        check_near(sites, MARKET)
+    with pytest.warns(GeoallocWarning, match="Left out row 3"), pytest.warns(match="row 5 lies far"):
+        read_text("lon,lat,x\n7.1,50.1,\n,,1\n7.2,50.2,\n1,1,\n", market=MARKET)
 
 
 def test_the_given_crs_leaves_sites_alone_whose_own_fits(read_text):
-    given = {"crs": 25832, "fits": partial(mostly_near, MARKET)}
+    given = {"crs": 25832, "market": MARKET}
     for sites in (read(CLINICS, **given), read_text(CLEAN, **given)):
         assert sites.crs == 4326 and list(map(tuple, sites.xy)) == XY
     with pytest.warns(GeoallocWarning, match="ED50 .* fits the market, so --sites-crs .* was not applied"):
@@ -277,9 +271,9 @@ def test_a_named_index_is_a_column():
 
 def test_sites_on_both_sides_of_the_antimeridian_are_near():
     fiji = read_market([box(178, -18, 180, -16), box(-180, -18, -179, -16)], default_crs=4326)
-    check_near(read([(178.5, -17), (-179.5, -17), (180.5, -17)], crs=4326), fiji)
+    read([(178.5, -17), (-179.5, -17), (180.5, -17)], crs=4326, market=fiji)
     with pytest.raises(InputError, match="far from the market"):
-        check_near(read([(0, -17)], crs=4326), fiji)
+        read([(0, -17)], crs=4326, market=fiji)
 
 
 def test_a_start_is_points_or_polygons(tmp_path):
