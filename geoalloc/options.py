@@ -244,6 +244,7 @@ class Asking:
         "The most that a facility serves, unless its row has a capacity. Or a column's name, or none.",
         above=0,
     )
+    zones: LayerLike | None = declare(None, "file", QUESTIONS, "Polygons for which to give the figures too.")
     start: SitesLike | None = declare(
         None, "file", ("solve",), "Points or polygons to begin with, in place of the search."
     )

@@ -12,7 +12,7 @@ from geoalloc._version import __version__
 if TYPE_CHECKING:
     from affine import Affine
     from geopandas import GeoDataFrame
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
     from pyproj import CRS
 
     from geoalloc._support.arrays import Floats
@@ -54,7 +54,13 @@ TIME_FIELDS = ("mean_min", "max_min")
 OPTIONAL_FIELDS = ("within", "capacity", "price", *TIME_FIELDS)
 
 # Each layer's kind of shape. Those after the first two are stored only where a plan has them.
-LAYERS = {"regions": "MultiPolygon", "facilities": "Point", "unreached": "MultiPolygon"}
+LAYERS = {
+    "regions": "MultiPolygon",
+    "facilities": "Point",
+    "unreached": "MultiPolygon",
+    "closed": "Point",
+    "zones": "MultiPolygon",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +124,8 @@ class PlanInfo:
     gap: float | None = None
     # [new facilities, cost] for each number that was tried, where geoalloc chose it.
     cost_curve: list[list[float]] = field(default_factory=list)
+    # Fields of ours that took a suffix, as a user's own had the name: {"facilities.order": "order_1"}.
+    renamed: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -148,6 +156,12 @@ class PlanRecord:
     history: DataFrame
     info: PlanInfo
     unreached: GeoDataFrame | None = None  # one row, with `demand` and `area_km2`
+    closed: GeoDataFrame | None = None
+    zones: GeoDataFrame | None = None
+
+    def column(self, layer: str, name: str) -> Series:
+        """A field of ours, under whichever name it has."""
+        return getattr(self, layer)[self.info.renamed.get(f"{layer}.{name}", name)]
 
     def layers(self) -> dict[str, GeoDataFrame]:
         return {name: frame for name in LAYERS if (frame := getattr(self, name)) is not None}

@@ -8,6 +8,7 @@ from geoalloc.errors import OptionError
 from geoalloc.options import Option, declared
 
 MAX_CANDIDATES = 200_000
+MAX_ZONES = 100_000
 MAX_SWEEP = 1_000
 MAX_VERTICES = 5_000_000
 MAX_PIXELS = 100_000_000_000

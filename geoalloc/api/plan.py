@@ -64,6 +64,16 @@ class Plan:
         return self._record.unreached
 
     @property
+    def zones(self) -> GeoDataFrame | None:
+        """The polygons given as `zones`, with their demand and its trips, before and after."""
+        return self._record.zones
+
+    @property
+    def closed(self) -> GeoDataFrame | None:
+        """The existing facilities that `close` chose, with their attributes."""
+        return self._record.closed
+
+    @property
     def history(self) -> DataFrame:
         """``travel`` and ``cost`` from the method's start on, a row a step."""
         return self._record.history

@@ -30,6 +30,7 @@ def solve(
     candidates: SitesLike | None = None,
     capacity: float | str | None = None,
     within: float | None = None,
+    zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
     seed: int = 0,
     effort: float = 1.0,
@@ -68,6 +69,8 @@ def solve(
         another column to take it from; ``"none"`` ignores the column.
     within : float, optional
         Also report the demand within this many km of its facility.
+    zones : layer of polygons, optional
+        Also give the figures for each of these, before and after: ``plan.zones``.
     sites_crs : optional
         The CRS of sites that have none, or one that puts them far from the market.
     seed : int
@@ -109,6 +112,7 @@ def evaluate(
     grid_angle: float = 0.0,
     capacity: float | str | None = None,
     within: float | None = None,
+    zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
     progress: Listener | None = None,
 ) -> Plan:
@@ -138,6 +142,7 @@ def locate(
     forbidden: LayerLike | None = None,
     candidates: SitesLike | None = None,
     within: float | None = None,
+    zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
     progress: Listener | None = None,
 ) -> Plan:

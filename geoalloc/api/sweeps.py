@@ -106,6 +106,7 @@ def sweep(
     candidates: SitesLike | None = None,
     capacity: float | str | None = None,
     within: float | None = None,
+    zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
     seed: int = 0,
     effort: float = 1.0,

@@ -1,4 +1,4 @@
-"""The bands of minutes in which a plan's times are shown."""
+"""The bands of minutes, or km, in which a plan's trips are shown."""
 
 import math
 from typing import NamedTuple
@@ -20,14 +20,16 @@ class Band(NamedTuple):
     colour: str
 
 
-def time_bands(info: PlanInfo) -> list[Band]:
+def trip_bands(info: PlanInfo) -> list[Band]:
     """One of the bands ends at the plan's standard, if it has one."""
     count = len(TIME_COLOURS) - 1
-    top = int(np.searchsorted(LADDER, info.percentiles_min[LAST_PERCENTILE]))
+    top = int(np.searchsorted(LADDER, info.trip("percentiles")[LAST_PERCENTILE]))
     stop = min(max(top + 1, count), len(LADDER))
     ends = [float(end) for end in LADDER[stop - count : stop]]
-    if standard := info.within_min:
+    if standard := info.trip("within"):
         ends[int(np.abs(np.log(ends) - math.log(standard)).argmin())] = standard
-    labels = [f"{exact(start)} to {exact(end)} min" for start, end in zip([0, *ends], ends, strict=False)]
-    labels.append(f"Over {exact(ends[-1])} min")
+    labels = [
+        f"{exact(start)} to {exact(end)} {info.unit}" for start, end in zip([0, *ends], ends, strict=False)
+    ]
+    labels.append(f"Over {exact(ends[-1])} {info.unit}")
     return [Band(*band) for band in zip([*ends, math.inf], labels, TIME_COLOURS, strict=True)]

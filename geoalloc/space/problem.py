@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -30,6 +31,7 @@ class Problem:
     existing: Floats = field(default_factory=lambda: np.empty((0, 2)))
     existing_capacities: Floats = field(default_factory=lambda: np.empty(0))  # inf for no limit
     capacity: float = np.inf  # of a new facility, unless its candidate has one
+    site_cost: Callable[[Floats], Floats] | None = None  # of building at each point; inf where none can
 
     @property
     def metric(self) -> int:
@@ -88,6 +90,13 @@ class Problem:
         opening = self.costs.fixed * (len(loads) - self.fixed)
         return float(opening + self.capacity_costs(loads).sum() + self.costs.transport * travel)
 
+    def site_costs(self, sites: Floats) -> Floats:
+        """What each site adds to the fixed cost."""
+        costs = np.zeros(len(sites))
+        if self.site_cost is not None and len(sites) > self.fixed:
+            costs[self.fixed :] = self.site_cost(sites[self.fixed :])
+        return costs
+
     def penalty(self, layout: Layout) -> float:
         """What the unreached count for, as travel."""
         return self.space.unreached_trip * layout.unreached
@@ -95,7 +104,8 @@ class Problem:
     def figures(self, layout: Layout) -> tuple[float, float]:
         """A row of the history: travel and cost."""
         travel = float(layout.travel.sum())
-        return travel, self.cost(layout.demand, travel + self.penalty(layout))
+        cost = self.cost(layout.demand, travel + self.penalty(layout))
+        return travel, cost + float(self.site_costs(layout.sites).sum())
 
     @property
     def negligible_gain(self) -> float:

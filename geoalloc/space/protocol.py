@@ -5,9 +5,10 @@ from typing import Protocol
 
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.options import Asking
+from geoalloc.space.build_order import BuildOrder
 from geoalloc.space.problem import Allocation, AnyRegions, Layout, Problem
 from geoalloc.space.siting import Siting
-from geoalloc.space.trips import Trips
+from geoalloc.space.trips import Trips, ZoneSums
 
 
 class Space(Protocol):
@@ -55,3 +56,12 @@ class Space(Protocol):
 
     def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:
         """Each region's demand within `reach` of its site."""
+
+    def build_order(self, problem: Problem, sites: Floats, reach: float | None) -> BuildOrder:
+        """The travel that each new site saves in turn, or the demand that it brings within `reach`.
+
+        Capacities are ignored, and the unreached count for their penalty.
+        """
+
+    def by_zone(self, problem: Problem, layout: Layout, shapes: Shapes, reach: float | None) -> ZoneSums:
+        """The demand in each polygon, and its trips in the space's unit."""

@@ -1,6 +1,7 @@
 """How long the trips to the facilities are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ class Trips:
     farthest: Floats
     percentiles: Floats  # 0 to 100
     blur: float = 0.0  # the relative rise in the mean for each km² of variance added to the demand
+
+
+class ZoneSums(NamedTuple):
+    served: Floats
+    totals: Floats  # demand × length
+    within: Floats
+    unreached: Floats
 
 
 def percentiles_of(mass: Floats, middle: Floats, half: Floats) -> Floats:

@@ -10,7 +10,7 @@ import shapely
 
 from geoalloc.api.plan import Plan
 from geoalloc.geometry.shapes import areas_of
-from geoalloc.record import PlanInfo, PlanRecord
+from geoalloc.record import LAYERS, PlanInfo, PlanRecord
 
 AWKWARD_NAMES = [
     "<script>document.title='run'</script>",
@@ -127,7 +127,11 @@ def town(crs, bounds, shape):
 def assert_same_plan(read, written):
     assert read.info == written.info
     pd.testing.assert_frame_equal(read.history, written.history)
-    for got, want in ((read.regions, written.regions), (read.facilities, written.facilities)):
+    for layer in LAYERS:
+        got, want = getattr(read, layer), getattr(written, layer)
+        if want is None:
+            assert got is None
+            continue
         if got.crs != want.crs:  # GeoJSON
             assert got.crs == "EPSG:4326"
             got = got.to_crs(want.crs)

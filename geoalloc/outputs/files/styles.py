@@ -4,9 +4,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geopandas import GeoDataFrame
 
-from geoalloc.outputs.bands import Band
+from geoalloc.outputs.bands import Band, trip_bands
 from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, UNREACHED, region_colours
-from geoalloc.outputs.text.wording import STOCK_NAMES, UNREACHED_LAND
+from geoalloc.outputs.text.wording import CLOSED_FACILITY, STOCK_NAMES, UNREACHED_LAND
 from geoalloc.record import PlanRecord
 
 # The number, and the name unless it only repeats the number.
@@ -15,7 +15,13 @@ LABEL = f"""concat("region_id", if("name" IN ('', {_STOCK}), '', ' ' || "name"))
 
 
 def layer_styles(record: PlanRecord) -> dict[str, str]:
-    styles = {"regions": region_style, "facilities": facility_style, "unreached": unreached_style}
+    styles = {
+        "regions": region_style,
+        "facilities": facility_style,
+        "unreached": unreached_style,
+        "closed": closed_style,
+    }
+    styles["zones"] = lambda _: zone_style(record)
     return {layer: styles[layer](frame) for layer, frame in record.layers().items()}
 
 
@@ -75,6 +81,26 @@ def unreached_style(unreached: GeoDataFrame) -> str:
     root = _root(labelled=False)
     fill = {"color": _rgba(UNREACHED, 220), "outline_color": _rgba(UNREACHED)}
     _categorise(root, "1", "fill", "SimpleFill", [("1", UNREACHED_LAND, fill)])
+    return tostring(root, encoding="unicode")
+
+
+def closed_style(closed: GeoDataFrame) -> str:
+    root = _root(labelled=False)
+    cross = {"name": "cross2", "size": "2.8", "outline_color": _rgba(INK), "outline_width": "0.6"}
+    _categorise(root, "1", "marker", "SimpleMarker", [("1", CLOSED_FACILITY, cross)])
+    return tostring(root, encoding="unicode")
+
+
+def zone_style(record: PlanRecord) -> str:
+    """By the band that each zone's mean trip falls in."""
+    root = _root(labelled=False)
+    mean = f"mean_{record.info.unit}"
+    field = record.column("zones", mean).name
+    bands = trip_bands(record.info)
+    band_of = " + ".join(f'''if("{field}" > {band.end!r}, 1, 0)''' for band in bands[:-1])
+    fills = [{"color": _rgba(band.colour, 220), "outline_color": _rgba(BORDER)} for band in bands]
+    categories = [(str(k), f"Mean {band.label.lower()}", fills[k]) for k, band in enumerate(bands)]
+    _categorise(root, f'''if("{field}" IS NULL, NULL, {band_of})''', "fill", "SimpleFill", categories)
     return tostring(root, encoding="unicode")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import MemoryFile
 
-from geoalloc.outputs.bands import time_bands
+from geoalloc.outputs.bands import trip_bands
 from geoalloc.outputs.files.destination import PathLike, check_destination
 from geoalloc.outputs.files.staging import publish
 from geoalloc.outputs.files.styles import time_style
@@ -30,5 +30,5 @@ def write_time_raster(
             dataset.write(np.nan_to_num(minutes, nan=NODATA).astype(np.float32), 1)
             dataset.set_band_description(1, "Minutes to the facility")
             dataset.set_band_unit(1, "min")
-        contents = {path: file.read(), path.with_suffix(".qml"): time_style(time_bands(info)).encode()}
+        contents = {path: file.read(), path.with_suffix(".qml"): time_style(trip_bands(info)).encode()}
     return publish(path, contents)[0]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoalloc._support.arrays import Floats, Ints
-from geoalloc.outputs.bands import time_bands
+from geoalloc.outputs.bands import trip_bands
 from geoalloc.outputs.colours import DENSITY_GREYS
 from geoalloc.outputs.maps.view import View
 from geoalloc.outputs.text import wording
@@ -38,7 +38,7 @@ class Shading:
 
 
 def shade_times(view: View, times: TimeMap, info: PlanInfo) -> Shading:
-    bands = time_bands(info)
+    bands = trip_bands(info)
     ends = [band.end for band in bands[:-1]]
     # Edges of bands are sharp, so they need more pixels than a density does.
     minutes = times.picture(view.crs, view.bounds, _picture_shape(view, 1.5 * PIXELS))

@@ -8,11 +8,12 @@ from geoalloc.outputs.files.staging import publish
 from geoalloc.outputs.report.assumptions import assumptions
 from geoalloc.outputs.report.svg_charts import cost_chart, distance_chart
 from geoalloc.outputs.report.svg_map import svg_map
-from geoalloc.outputs.text import wording
+from geoalloc.outputs.text import changes, wording
 from geoalloc.outputs.text.display import escape, facts_html, frame_html
 from geoalloc.outputs.text.numbers import amount, count, exact
 from geoalloc.record import Answer, Picture, PlanInfo, PlanRecord, TimeMap
 
+MOST_ROWS = 12
 PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -50,6 +51,7 @@ def report(record: PlanRecord, picture: Picture | None, times: TimeMap | None = 
         body.append(_section(heading, _paragraph(_spread(info)), distance_chart(info)))
     if times and picture:
         body.append(_section("Where the demand is", svg_map(record, picture)))
+    body += _changes(record)
     body.append(_regions(record))
     if info.cost_curve:
         lead = _paragraph(
@@ -114,6 +116,22 @@ def _headlines(info: PlanInfo) -> str:
         f"<div><strong>{escape(figure)}</strong> {escape(label)}</div>" for figure, label in figures
     )
     return f'<div class="headlines">{cards}</div>'
+
+
+def _changes(record: PlanRecord) -> list[str]:
+    sections = []
+    if record.closed is not None:
+        names = changes.closed_names(record, len(record.closed))
+        sections.append(_section("Closed", _paragraph(f"These are least missed: {names}.")))
+    for title, zones in changes.zone_tables(record, MOST_ROWS).items():
+        sections.append(_section(f"Zones: {title.lower()}", frame_html(zones)))
+    if (steps := changes.build_table(record)) is not None:
+        lead = "Each is the one that helps most, given those before it. Capacities are left aside here."
+        rest = f" The first {MOST_ROWS} are shown." * (len(steps) > MOST_ROWS)
+        sections.append(
+            _section("What to build first", _paragraph(lead + rest), frame_html(steps[:MOST_ROWS]))
+        )
+    return sections
 
 
 def _regions(record: PlanRecord) -> str:

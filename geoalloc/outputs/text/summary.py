@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from geoalloc.outputs.text import wording
+from geoalloc.outputs.text import changes, wording
 from geoalloc.outputs.text.numbers import one_line
 from geoalloc.record import PlanRecord
 
 MOST_ROWS = 30
+MOST_ZONES = 5
 NAME_LENGTH = 32
 
 
@@ -14,6 +15,8 @@ def summary(record: PlanRecord) -> str:
     """What was read, the main figures and a row a region. Only the user's own names go beyond ASCII."""
     info = record.info
     facts = [*wording.input_facts(info), ("Plan", wording.title(info)), *wording.result_facts(record)]
+    if record.closed is not None:
+        facts.append(("Closed", changes.closed_names(record)))
     blocks = [facts_text(facts)]
     if (comparison := wording.comparison(info)) is not None:
         blocks.append(text_table(comparison))
@@ -22,6 +25,9 @@ def summary(record: PlanRecord) -> str:
         # Last, because no padding lines up every script.
         table["Name"] = [one_line(name, NAME_LENGTH) for name in table.pop("Name")]
     blocks += [text_table(table), "\n".join(filter(None, [cut, *wording.facility_notes(record)]))]
+    for title, zones in changes.zone_tables(record, MOST_ZONES).items():
+        zones["Name"] = zones.pop("Name")
+        blocks.append(f"Zones: {title.lower()}\n{text_table(zones)}")
     return "\n\n".join(filter(None, blocks))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ Facts = list[tuple[str, str]]
 
 NEW_FACILITY, EXISTING_FACILITY, REGION = "New facility", "Existing facility", "Service region"
 DENSITY = "Demand per km²"
+CLOSED_FACILITY = "Closed facility"
 MINUTES = "Minutes to the facility"
 UNREACHED_LAND = "Unreached"
 MEASURES = {"km": "distance", "min": "time"}
@@ -28,6 +30,7 @@ LAYER_OPTIONS = {
     "forbidden": "Forbidden",
     "start": "Start",
     "districts": "Districts",
+    "zones": "Zones",
 }
 # What layers are called that did not come from a file. A row for one would say nothing.
 UNNAMED_LAYERS = (
@@ -37,6 +40,7 @@ UNNAMED_LAYERS = (
     "the forbidden areas",
     "the start",
     "the districts",
+    "the zones",
 )
 
 
@@ -130,7 +134,7 @@ def facility_notes(record: PlanRecord) -> list[str]:
     """Why some facilities have no region."""
     pools = [[int(region) for region in pool] for pool in record.info.options.get("pooled") or []]
     notes = [
-        f"Facilities {_listed(pool)} stand at one spot and pool their capacity; {pool[0]} holds the region."
+        f"Facilities {listed(pool)} stand at one spot and pool their capacity; {pool[0]} holds the region."
         for pool in pools
     ]
     explained = {*record.regions["region_id"], *(region for pool in pools for region in pool)}
@@ -138,7 +142,7 @@ def facility_notes(record: PlanRecord) -> list[str]:
     if len(idle) == 1:
         notes.append(f"Facility {idle[0]} serves no part of the market, and has no region.")
     elif idle:
-        notes.append(f"Facilities {_listed(idle)} serve no part of the market, and have no region.")
+        notes.append(f"Facilities {listed(idle)} serve no part of the market, and have no region.")
     return notes
 
 
@@ -251,7 +255,7 @@ def _change(before: float, after: float) -> str:
     return f"{round(after / before - 1, 3) + 0:+.1%}" if before else MISSING
 
 
-def _listed(numbers: list[int], most: int = 12) -> str:
+def listed(numbers: Sequence[object], most: int = 12) -> str:
     *first, last = (
         [*map(str, numbers[:most]), f"{len(numbers) - most:,} more"]
         if len(numbers) > most + 1

@@ -10,9 +10,22 @@ from geoalloc._support.arrays import Floats, Ints, Shapes
 from geoalloc.errors import InputError, option, warn
 from geoalloc.outputs.text.numbers import amount, percent
 from geoalloc.planning.answering.audit import audit
-from geoalloc.planning.answering.figures import figures_before, region_figures, trip_figures
+from geoalloc.planning.answering.figures import (
+    building_steps,
+    figures_before,
+    layout_before,
+    region_figures,
+    trip_figures,
+)
 from geoalloc.planning.answering.shapes import plan_shapes
-from geoalloc.planning.answering.tables import facility_table, region_table, unreached_table
+from geoalloc.planning.answering.tables import (
+    closed_table,
+    facility_table,
+    region_table,
+    unreached_table,
+    with_our_fields,
+)
+from geoalloc.planning.answering.zones import zone_figures
 from geoalloc.planning.asking.districts import GivenRegions
 from geoalloc.planning.asking.question import Question
 from geoalloc.planning.run import Run
@@ -21,6 +34,7 @@ from geoalloc.space.loads import pool_holders
 from geoalloc.space.problem import Layout, Outcome, Problem
 from geoalloc.space.trips import Trips
 
+PLACES_SITES = ("solve", "cover")
 TRUE_TO = 1e-3
 UNREACHED_WORTH_A_WARNING = 0.01  # less is told by the summary alone
 
@@ -51,6 +65,17 @@ def answer(
     regions = region_table(demand, shapes[order], table, given.attributes.iloc[order] if given else None)
     names = [given.names[i] for i in order] if given else None
     facilities = facility_table(question, layout.sites[order], table, names)
+    renamed: dict[str, str] = {}
+    before = zones = None
+    if run.task in PLACES_SITES:
+        reach = question.within if run.task == "cover" else None
+        steps = building_steps(problem, layout.sites[order], reach)
+        facilities = with_our_fields(facilities, steps, "facilities", renamed)
+        before = layout_before(question) if question.today.fixed else None
+    if question.zones:
+        zones = with_our_fields(
+            question.zones.frame, zone_figures(question, layout, before), "zones", renamed
+        )
 
     sums = {
         name: float(table[name].sum())
@@ -76,14 +101,16 @@ def answer(
         **_space_figures(question, layout),
         within=float(table["within"].sum()) if question.within else None,
         cost_curve=[[int(n), float(value)] for n, value in run.cost_curve],
+        renamed=renamed,
         options=question.options | run.options | _pools(problem, layout.sites[order]),
         **sums,  # type: ignore[arg-type]
         **trip_figures(layout, trips),
-        **(figures_before(question) if problem.fixed and run.task == "solve" else {}),
+        **(figures_before(question, *before) if before else {}),
         warnings=list(dict.fromkeys([*demand.origin.warnings, *run.warnings])),
     )
     beyond = unreached_table(demand, unreached, layout.unreached)
-    record = PlanRecord(regions, facilities, history.reset_index(names="step"), info, beyond)
+    closed = closed_table(demand, question.closing.closed) if question.closing else None
+    record = PlanRecord(regions, facilities, history.reset_index(names="step"), info, beyond, closed, zones)
     audit(record, table, demand, given.shapes if given else None)
     sources = (*demand.origin.sources, *question.sources)
     return Answer(record, demand.picture, sources, _time_map(question, layout))

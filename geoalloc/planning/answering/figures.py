@@ -23,7 +23,7 @@ def region_figures(question: Question, layout: Layout, trips: dict[str, Trips]) 
         "demand": layout.demand,
         "share": layout.demand / layout.demand.sum(),
         "travel": layout.travel,
-        "cost_fixed": problem.costs.fixed * ~existing,
+        "cost_fixed": problem.costs.fixed * ~existing + problem.site_costs(layout.sites),
         "cost_cap": problem.capacity_costs(layout.demand),
         "cost_trans": problem.costs.transport * layout.travel,
     }
@@ -41,6 +41,16 @@ def region_figures(question: Question, layout: Layout, trips: dict[str, Trips]) 
     return pd.DataFrame(columns)
 
 
+def building_steps(problem: Problem, sites: Floats, reach: float | None) -> pd.DataFrame:
+    """Each facility's `order` and `gain`; the existing have neither."""
+    steps = pd.DataFrame({"order": pd.array([None] * len(sites), "Int64"), "gain": np.nan})
+    if len(sites) > problem.fixed:
+        order, gains = problem.space.build_order(problem, sites, reach)
+        steps.loc[problem.fixed + order, "order"] = np.arange(1, len(order) + 1)
+        steps.loc[problem.fixed + order, "gain"] = gains
+    return steps
+
+
 def trip_figures(layout: Layout, trips: dict[str, Trips]) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for unit, each in trips.items():
@@ -51,12 +61,15 @@ def trip_figures(layout: Layout, trips: dict[str, Trips]) -> dict[str, Any]:
     return figures
 
 
-def figures_before(question: Question) -> dict[str, Any]:
+def layout_before(question: Question) -> tuple[Problem, Layout]:
     """The existing facilities alone; their capacities count only if they have room for all the demand."""
-    problem = replace(question.problem, capacity=np.inf, siting=question.demand.anywhere)
+    problem = replace(question.today, capacity=np.inf, siting=question.demand.anywhere)
     if problem.existing_capacities.sum() < problem.density.total:
         problem = replace(problem, existing_capacities=np.full(problem.fixed, np.inf))
-    layout = evaluated(problem, Deadline()).layout
+    return problem, evaluated(problem, Deadline()).layout
+
+
+def figures_before(question: Question, problem: Problem, layout: Layout) -> dict[str, Any]:
     figures: dict[str, Any] = {"within": question.within and 0.0}
     figures["travel"], figures["cost"] = problem.figures(layout)
     if question.terrain is not None:

@@ -1,5 +1,7 @@
 """The layers of a plan, in the market's CRS, with the attributes of the user's own."""
 
+from itertools import chain, count
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -23,7 +25,7 @@ def region_table(
     """A row for each facility that has land."""
     table = table.assign(area_km2=demand.plane.areas_km2(shapes, demand.market.crs))
     frame = gpd.GeoDataFrame(table[[name for name in REGION_FIELDS if name in table]])
-    frame = _with_attributes(frame, attributes).set_geometry(shapes, crs=demand.market.crs)
+    frame = _with_attributes(frame, attributes, REGION_FIELDS).set_geometry(shapes, crs=demand.market.crs)
     return frame[~frame.is_empty].reset_index(drop=True)
 
 
@@ -66,8 +68,36 @@ def facility_table(
     names = [name or f"{'Existing' if i < problem.fixed else word} {i + 1}" for i, name in enumerate(names)]
     table = table.assign(name=names, lon=lonlat[:, 0], lat=lonlat[:, 1])
     frame = gpd.GeoDataFrame(table[[name for name in FACILITY_FIELDS if name in table]])
-    frame = _with_attributes(frame, _stacked(kept, len(frame)) if kept else None)
+    frame = _with_attributes(frame, _stacked(kept, len(frame)) if kept else None, FACILITY_FIELDS)
     return frame.set_geometry(shapely.points(xy), crs=crs)
+
+
+def closed_table(demand: MarketDemand, closed: Sites) -> gpd.GeoDataFrame:
+    crs = demand.market.crs
+    xy = closed.xy if crs is None else point_mover(closed.crs, crs)(closed.xy)
+    names = [name or f"Row {row}" for name, row in zip(closed.names, closed.rows, strict=True)]
+    frame = gpd.GeoDataFrame({"name": names})
+    if np.isfinite(closed.capacity).any():
+        frame["capacity"] = closed.capacity
+    return _with_attributes(frame, closed.attributes, ()).set_geometry(shapely.points(xy), crs=crs)
+
+
+def with_our_fields(
+    frame: gpd.GeoDataFrame, ours: pd.DataFrame, layer: str, renamed: dict[str, str]
+) -> gpd.GeoDataFrame:
+    """Append fields that leave their names to the user's columns, and note in `renamed` those that did."""
+    frame = frame.reset_index(drop=True)
+    for name, column in ours.items():
+        free = _free_name(name, {str(taken).lower() for taken in frame.columns})
+        frame.insert(frame.columns.get_loc(frame.geometry.name), free, column)
+        if free != name:
+            renamed[f"{layer}.{name}"] = free
+    return frame
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    tried = chain([name], (f"{name}_{number}" for number in count(1)))
+    return next(each for each in tried if each.lower() not in taken)
 
 
 def _stacked(tables: list[pd.DataFrame], rows: int) -> pd.DataFrame:
@@ -81,18 +111,17 @@ def _stacked(tables: list[pd.DataFrame], rows: int) -> pd.DataFrame:
     return pd.concat(map(with_room_for_gaps, tables)).reindex(range(rows))
 
 
-def _with_attributes(frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None) -> gpd.GeoDataFrame:
+def _with_attributes(
+    frame: gpd.GeoDataFrame, attributes: pd.DataFrame | None, ours: tuple[str, ...]
+) -> gpd.GeoDataFrame:
     """Append the user's columns; one named like a field of ours takes a suffix."""
     if attributes is None:
         return frame
-    ours = FACILITY_FIELDS if "existing" in frame else REGION_FIELDS
     taken = {*(name for name in ours if name not in TIME_FIELDS), *frame.columns, "geometry"}
     names = []
     theirs = {str(column).lower() for column in attributes.columns}
     for column in map(str, attributes.columns):
-        name, number = column, 1
-        while name.lower() in taken or (name != column and name.lower() in theirs):
-            name, number = f"{column}_{number}", number + 1
+        name = _free_name(column, taken | theirs) if column.lower() in taken else column
         taken.add(name.lower())
         names.append(name)
     return gpd.GeoDataFrame(

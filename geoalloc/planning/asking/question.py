@@ -15,12 +15,13 @@ from geoalloc.costs import Costs
 from geoalloc.density.rotated import RotatedDensity
 from geoalloc.errors import OptionError
 from geoalloc.inputs import files
-from geoalloc.inputs.layers.features import sentence_start
+from geoalloc.inputs.layers.features import Layer, sentence_start
 from geoalloc.inputs.sources import source_paths
 from geoalloc.inputs.tables.sites import Sites
 from geoalloc.options import MAX_FACILITIES, NO_CAPACITY, Asking, Costing, declared
 from geoalloc.planning.asking.building_land import building_land, usable_candidates
 from geoalloc.planning.asking.projecting import Projector
+from geoalloc.planning.asking.zones import read_zones
 from geoalloc.planning.demand import MarketDemand
 from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.problem import Problem
@@ -28,6 +29,12 @@ from geoalloc.space.siting import Siting
 
 if TYPE_CHECKING:
     from geoalloc.planning.travel import Terrain
+
+
+@dataclass(frozen=True)
+class Closing:
+    today: Problem
+    closed: Sites
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,13 @@ class Question:
     options: dict[str, Any]
     sources: list[Path]
     terrain: Terrain | None = None  # under travel time
+    zones: Layer | None = None  # in the market's CRS
+    closing: Closing | None = None
+
+    @property
+    def today(self) -> Problem:
+        """The problem with all existing facilities, also those that the plan closes."""
+        return self.closing.today if self.closing else self.problem
 
     @property
     def demand(self) -> MarketDemand:
@@ -88,10 +102,14 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
         options["candidates"] = listed.name
     if isinstance(asked.capacity, str) and column is not None:
         _check_column_was_found(column, [sites for sites in (given, listed) if sites])
+    zones = None if asked.zones is None else read_zones(demand, asked.zones)
+    options["zones"] = zones and zones.name
     problem.space.check(problem, asked)
     options = demand.origin.options | {name: value for name, value in options.items() if value is not None}
-    sources = source_paths(asked.existing, asked.allowed, asked.forbidden, asked.candidates, asked.start)
-    return Question(projector, problem, within, given, listed, rows, options, sources)
+    sources = source_paths(
+        asked.existing, asked.allowed, asked.forbidden, asked.candidates, asked.start, asked.zones
+    )
+    return Question(projector, problem, within, given, listed, rows, options, sources, zones=zones)
 
 
 def _check_costs_add_up(problem: Problem) -> None:

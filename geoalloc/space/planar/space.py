@@ -1,7 +1,7 @@
 """The plane as a `Space`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -10,11 +10,11 @@ from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.errors import OptionError, option
 from geoalloc.geometry.regions import Regions
 from geoalloc.options import NO_CAPACITY, Asking
-from geoalloc.space.planar import allocation, distances, location
-from geoalloc.space.planar.metrics import MANHATTAN, METRICS
+from geoalloc.space.planar import allocation, build_order, distances, location, zones
+from geoalloc.space.planar.metrics import MANHATTAN, METRICS, SQUARED
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.siting import Siting
-from geoalloc.space.trips import Trips
+from geoalloc.space.trips import Trips, ZoneSums
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class PlanarSpace:
     measure = staticmethod(location.measure)
     locate = staticmethod(location.locate)
     within = staticmethod(distances.within)
+    build_order = staticmethod(build_order.build_order)
 
     @property
     def metric(self) -> int:
@@ -66,6 +67,11 @@ class PlanarSpace:
 
     def trips(self, problem: Problem, layout: Layout) -> dict[str, Trips]:
         return {"km": distances.distances(problem, layout)}
+
+    def by_zone(self, problem: Problem, layout: Layout, shapes: Shapes, reach: float | None) -> ZoneSums:
+        if self.metric == SQUARED:  # Its figures are in plain km too.
+            problem = replace(problem, space=replace(self, name="euclidean"))
+        return zones.by_zone(problem, layout, shapes, reach)
 
 
 def _inside(land: shapely.Geometry, site: Floats, margin: float) -> Floats:

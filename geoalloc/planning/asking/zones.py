@@ -1,0 +1,38 @@
+"""The polygons for which a plan gives its figures too."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import shapely
+
+from geoalloc._support import checks
+from geoalloc.errors import InputError
+from geoalloc.geometry.shapes import areas_of
+from geoalloc.inputs.layers.features import Layer
+from geoalloc.inputs.layers.polygons import read_areas
+from geoalloc.planning.demand import MarketDemand
+from geoalloc.space.crs.reproject import reproject
+
+if TYPE_CHECKING:
+    from geoalloc._support.forms import LayerLike
+
+
+def read_zones(demand: MarketDemand, source: LayerLike) -> Layer:
+    """In the market's CRS. Zones may overlap, and reach beyond the market."""
+    market = demand.market
+    layer = read_areas(source, role="zones", default_crs=market.crs, planar=market.crs is None)
+    shapes = layer.shapes
+    checks.whole_number(
+        f"The number of polygons in {layer.name}", len(shapes), least=1, most=checks.MAX_ZONES
+    )
+    if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
+        shapes = shapely.make_valid(reproject(shapes, layer.crs, market.crs), method="structure")
+    if not len(
+        shapely.STRtree(demand.plane.areas(shapes, market.crs)).query(demand.density.market, "intersects")
+    ):
+        raise InputError(
+            f"The polygons of {layer.name} lie outside the market, {market.name}. Check their CRS."
+        )
+    frame = layer.frame.set_geometry([areas_of(shape) for shape in shapes])
+    return Layer(layer.name, frame.set_crs(market.crs, allow_override=True))
