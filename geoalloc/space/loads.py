@@ -2,17 +2,26 @@
 
 import numpy as np
 
-from geoalloc._support.arrays import Floats, Ints, sum_of
+from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
 from geoalloc.space.problem import Layout, Problem
 
 SAME_SPOT = 1e-7  # of the market's size
+LEAST_CAPACITY = 1e-6  # of the demand
+
+
+def closed(problem: Problem, capacities: Floats) -> Bools:
+    """Which facilities serve nobody: their capacity is 0, or too near it for any region to be drawn."""
+    return capacities < LEAST_CAPACITY * problem.density.total
 
 
 def pool_holders(problem: Problem, sites: Floats) -> Ints:
-    """For each site, the first that stands at the same spot."""
-    spots = np.round(sites / (SAME_SPOT * problem.size))
+    """For each site, the first that stands at the same spot. One that is `closed` joins no pool."""
+    holders = np.arange(len(sites))
+    serving = holders[~closed(problem, problem.capacities(sites))] if problem.limited else holders
+    spots = np.round(sites[serving] / (SAME_SPOT * problem.size))
     _, first, spot = np.unique(spots[:, 0] + 1j * spots[:, 1], return_index=True, return_inverse=True)
-    return first[spot]
+    holders[serving] = serving[first[spot]]
+    return holders
 
 
 def pooled_capacities(problem: Problem, sites: Floats) -> tuple[Ints, Floats]:
@@ -24,7 +33,8 @@ def pooled_capacities(problem: Problem, sites: Floats) -> tuple[Ints, Floats]:
 def overload(problem: Problem, layout: Layout) -> float:
     """The greatest excess of load over capacity, as a share of that capacity."""
     holders, capacities = pooled_capacities(problem, layout.sites)
-    return float((layout.demand[holders] / np.maximum(capacities, 1e-6 * problem.density.total)).max() - 1)
+    capacities = np.clip(capacities, LEAST_CAPACITY * problem.density.total, 2 * problem.density.total)
+    return float((layout.demand[holders] / capacities).max() - 1)
 
 
 def merit(problem: Problem, layout: Layout) -> float:
@@ -34,8 +44,6 @@ def merit(problem: Problem, layout: Layout) -> float:
         value += problem.capacity_costs(layout.demand).sum() / problem.costs.transport
     if layout.shadow_prices is not None and problem.limited:
         holders, capacities = pooled_capacities(problem, layout.sites)
-        value += (
-            layout.shadow_prices[holders]
-            * (layout.demand[holders] - np.minimum(capacities, problem.density.total))
-        ).sum()
+        excess = layout.demand[holders] - np.minimum(capacities, problem.density.total)
+        value += layout.shadow_prices[holders] @ np.where(closed(problem, capacities), 0, excess)
     return float(value)

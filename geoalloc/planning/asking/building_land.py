@@ -10,9 +10,11 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs.layers import features
+from geoalloc.inputs.tables.site_columns import counted
 from geoalloc.inputs.tables.sites import Sites
 from geoalloc.options import Asking
 from geoalloc.planning.asking.projecting import Projector
+from geoalloc.space.loads import closed
 from geoalloc.space.problem import Problem
 
 
@@ -51,6 +53,22 @@ def usable_candidates(listed: Sites, points: Floats, limits: Floats, problem: Pr
             f"{(~usable).sum():,} of the {len(points):,} {which} lie outside the market, "
             "or on land that is not open to building, and are not used."
         )
+    shut = usable & closed(problem, limits)
+    usable &= ~shut
+    if not usable.any():
+        raise InputError(closed_notice(listed, np.flatnonzero(shut), "no candidate is left"))
+    if shut.any():
+        warn(closed_notice(listed, np.flatnonzero(shut), "will not be used"))
     # Of candidates at one spot, only the largest can matter.
     rows = np.flatnonzero(usable)[np.argsort(-limits[usable], kind="stable")]
     return np.sort(rows[np.unique(points[rows], axis=0, return_index=True)[1]])
+
+
+def closed_notice(sites: Sites, shut: Ints, consequence: str) -> str:
+    """Name the sites without capacity, as some programs save an unknown number as 0."""
+    which = counted(sites.rows[shut].tolist(), [sites.names[i] for i in shut], "Row")
+    size = "of 0" if (sites.capacity[shut] == 0).all() else "under a millionth of the demand"
+    return (
+        f"{which} of {sites.name} {'has' if len(shut) == 1 else 'have'} a capacity {size}, and "
+        f"{consequence}. If a capacity is unknown, leave it empty."
+    )

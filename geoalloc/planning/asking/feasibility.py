@@ -5,21 +5,25 @@ import math
 import numpy as np
 
 from geoalloc._support import checks
-from geoalloc.errors import OptionError, option
+from geoalloc.errors import OptionError, option, warn
 from geoalloc.options import MAX_FACILITIES, NO_CAPACITY
+from geoalloc.planning.asking.building_land import closed_notice
 from geoalloc.planning.asking.question import Question
+from geoalloc.space.loads import closed
 from geoalloc.space.problem import Problem
 
 
 def fewest_new(problem: Problem) -> int | None:
     """The fewest new facilities that have room for all demand; None if no number has."""
-    short = problem.density.total * (1 - 1e-9) - problem.existing_capacities.sum()
+    total = problem.density.total
+    short = total * (1 - 1e-9) - np.minimum(problem.existing_capacities, total).sum()
     if short <= 0:
         return 0
     own = problem.siting.capacities
     if own is None:
-        return max(1, math.ceil(short / problem.capacity))
-    enough = np.cumsum(np.sort(own)[::-1]) >= short
+        too_small = problem.capacity < short / MAX_FACILITIES
+        return None if too_small else max(1, math.ceil(short / problem.capacity))
+    enough = np.cumsum(np.sort(np.minimum(own, total))[::-1]) >= short
     return int(enough.argmax()) + 1 if enough.any() else None
 
 
@@ -38,6 +42,7 @@ def check_possible(question: Question, n: int) -> None:
             "usable candidates."
         )
     checks.whole_number("n, with any existing facilities,", n + problem.fixed, least=1, most=MAX_FACILITIES)
+    _warn_of_closed(question)
     if fewest is not None and n >= fewest:
         return
     own = problem.siting.capacities
@@ -47,15 +52,22 @@ def check_possible(question: Question, n: int) -> None:
     who = f"{problem.fixed:,} existing and {n:,} new" if problem.fixed and n else f"{len(limits):,}"
     each = f" of {_figure(limits[0])}" if np.ptp(limits) == 0 else ""
     serve = f"facility{each} serves" if len(limits) == 1 else f"facilities{each} serve"
-    if fewest is None:
+    if fewest is None and own is not None:
         way_out = "even all the candidates together are too small"
-    elif n == 0:
+    elif fewest is None or n == 0:
         way_out = f"raise the capacities, or set {option('capacity')} to {NO_CAPACITY}"
     else:
         way_out = f"at least {fewest:,}{' new ones' * (problem.fixed > 0)} are needed"
     raise OptionError(
         f"{who} {serve} {_figure(limits.sum())}; the market has {_figure(problem.density.total)}; {way_out}."
     )
+
+
+def _warn_of_closed(question: Question) -> None:
+    given = question.existing
+    shut = np.flatnonzero(closed(question.problem, question.problem.existing_capacities))
+    if given is not None and len(shut):
+        warn(closed_notice(given, shut, "will serve nobody"))
 
 
 def range_to_choose_from(question: Question) -> range:

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.loads import overload
+from geoalloc.space.loads import closed, overload
 from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.location import measure
 from geoalloc.space.problem import Problem
@@ -18,6 +20,15 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
 
     `warm` may have another number.
     """
+    serving = ~closed(problem, problem.existing_capacities)
+    if not serving.all():
+        rest = replace(
+            problem,
+            existing=problem.existing[serving],
+            existing_capacities=problem.existing_capacities[serving],
+        )
+        warm = None if warm is None else np.delete(warm, np.flatnonzero(~serving), axis=0)
+        return [np.vstack([problem.existing, each[rest.fixed :]]) for each in search(rest, n, settings, warm)]
     share = 0.3 if problem.priced else 0.9
     with progress.stage("", 0.0, share):
         starts = free_starts(problem, n, replace(settings, deadline=settings.deadline.part(share)), warm)
@@ -36,7 +47,5 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
 
 def _overloads(problem: Problem, sites: Floats) -> bool:
     """Whether some capacity binds, when all go to their nearest facility."""
-    return (
-        overload(problem, measure(problem, cells(sites, problem.frame(sites), problem.metric), sites, 1e-4))
-        > 0
-    )
+    regions = cells(sites, problem.frame(sites), problem.metric)
+    return overload(problem, measure(problem, regions, sites, 1e-4)) > 0

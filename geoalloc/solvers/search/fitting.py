@@ -19,8 +19,9 @@ def fitted(problem: Problem, new: Floats) -> Floats:
     for site in new:
         chosen.append(int(np.where(free, distance(SQUARED, candidates - site), np.inf).argmin()))
         free[chosen[-1]] = False
-    needed = problem.density.total * (1 - 1e-9) - problem.existing_capacities.sum()
-    while capacities is not None and capacities[chosen].sum() < needed and free.any():
+    total = problem.density.total
+    needed = total * (1 - 1e-9) - np.minimum(problem.existing_capacities, total).sum()
+    while capacities is not None and np.minimum(capacities[chosen], total).sum() < needed and free.any():
         smallest, largest = int(capacities[chosen].argmin()), int(np.where(free, capacities, -1).argmax())
         if capacities[largest] <= capacities[chosen[smallest]]:
             break

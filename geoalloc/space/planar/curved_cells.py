@@ -18,6 +18,10 @@ from geoalloc.geometry.regions import NOBODY, Regions
 ARC_STEP = 0.08
 ANGLE, COS, SIN, A, BX, BY, RIVAL = range(7)  # a sector: the direction in which it begins, and its wall
 TURN = 2 * math.pi
+# A site dearer than a rival by the distance between them is eclipsed: it has no cell. Just short of that
+# its cell is a needle, and beyond this share of the distance one too thin for floats to draw.
+ECLIPSE = 1 - 1e-13
+SAME_SPOT = 1e-14  # of the frame's size
 
 
 def curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> Regions:
@@ -32,6 +36,7 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
     out: Floats = np.empty((32 * n, 3))
     starts = np.zeros(n + 1, np.int64)
     sectors, spare = np.empty((6 * n + 64, 7)), np.empty((6 * n + 64, 7))
+    size = math.hypot(frame[2] - frame[0], frame[3] - frame[1])
     for i in range(n):
         x, y = sites[i, 0], sites[i, 1]
         count, reach = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
@@ -43,11 +48,13 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
         for j in order:
             dx, dy, dearer = sites[j, 0] - x, sites[j, 1] - y, prices[i] - prices[j]
             apart = math.sqrt(dx * dx + dy * dy)
-            if dearer > apart or (dearer == apart and (apart > 0 or j < i)):
+            if apart < SAME_SPOT * size:
+                apart = 0.0
+            if dearer > ECLIPSE * apart or (dearer == apart and j < i):
                 count = 0
                 break
-            if apart > -dearer and apart - dearer < 2 * reach:
-                scale = 2 / (apart * apart - dearer * dearer)
+            if apart > 0 and -dearer <= ECLIPSE * apart and apart - dearer < 2 * reach:
+                scale = 2 / ((apart - dearer) * (apart + dearer))
                 a, bx, by = dearer * scale, dx * scale, dy * scale
                 if not _may_cut(sectors, count, a, bx, by):
                     continue
@@ -55,8 +62,8 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
                 sectors, spare = spare, sectors
                 reach = 0.0
                 for k in range(count):
-                    reach = max(reach, _radius(sectors, k, k))
-        out, starts[i + 1] = _draw(sectors, count, sites, prices, i, out, starts[i])
+                    reach = max(reach, _radius(sectors, k - 1 if k else count - 1, k, size))
+        out, starts[i + 1] = _draw(sectors, count, sites, prices, i, size, out, starts[i])
     return out[: starts[n]], starts
 
 
@@ -110,20 +117,23 @@ def _add_wall(sectors: Floats, count: int, out: Floats, a: float, bx: float, by:
 
 
 @kernel
-def _radius(sectors: Floats, k: int, at: int) -> float:
-    """The distance to sector k's wall, in the direction in which sector `at` begins."""
-    return 1 / (sectors[k, A] + sectors[k, BX] * sectors[at, COS] + sectors[k, BY] * sectors[at, SIN])
+def _radius(sectors: Floats, before: int, at: int, most: float) -> float:
+    """The distance to the corner between two sectors, by the wall that suffers less from rounding."""
+    k = before if abs(sectors[before, A]) < abs(sectors[at, A]) else at
+    inverse = sectors[k, A] + sectors[k, BX] * sectors[at, COS] + sectors[k, BY] * sectors[at, SIN]
+    return 1 / max(inverse, 1 / most)
 
 
 @kernel
 def _draw(
-    sectors: Floats, count: int, sites: Floats, prices: Floats, i: int, out: Floats, end: int
+    sectors: Floats, count: int, sites: Floats, prices: Floats, i: int, size: float, out: Floats, end: int
 ) -> tuple[Floats, int]:
     """Append rows of x, y and the region beyond."""
     wraps = count > 0 and sectors[0, RIVAL] == sectors[count - 1, RIVAL]
     for k in range(1 if wraps else 0, count):
         after = k + 1 if k + 1 < count else (1 if wraps else 0)
-        r0, r1, j = _radius(sectors, k, k), _radius(sectors, k, after), int(sectors[k, RIVAL])
+        j = int(sectors[k, RIVAL])
+        r0, r1 = _radius(sectors, k - 1 if k else count - 1, k, size), _radius(sectors, k, after, size)
         x0, y0 = r0 * sectors[k, COS], r0 * sectors[k, SIN]
         x1, y1 = r1 * sectors[after, COS], r1 * sectors[after, SIN]
         out = with_room(out, end + 1)
@@ -133,7 +143,7 @@ def _draw(
             continue
         dx, dy, dearer = sites[j, 0] - sites[i, 0], sites[j, 1] - sites[i, 1], prices[i] - prices[j]
         apart = math.sqrt(dx * dx + dy * dy)
-        ux, uy, width = dx / apart, dy / apart, math.sqrt(apart * apart - dearer * dearer) / 2
+        ux, uy, width = dx / apart, dy / apart, math.sqrt((apart - dearer) * (apart + dearer)) / 2
         t0, t1 = math.asinh((ux * y0 - uy * x0) / width), math.asinh((ux * y1 - uy * x1) / width)
         for step in range(math.floor(t0 / ARC_STEP) + 1, math.ceil(t1 / ARC_STEP)):
             ahead = (apart - dearer * math.cosh(step * ARC_STEP)) / 2

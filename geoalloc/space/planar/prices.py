@@ -16,6 +16,7 @@ from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 from geoalloc.space.problem import Problem
 
 LOAD_TOLERANCE = 2e-5  # of a facility's capacity
+LOAD_RESOLUTION = 1e-6  # of the mean load
 MAX_STEPS = 400
 MARGIN_KEPT = 0.2
 
@@ -37,10 +38,33 @@ class _Trial(NamedTuple):
 def balanced(
     problem: Problem, sites: Floats, capacities: Floats, marginal: Floats, shadow_prices: Floats
 ) -> tuple[Regions, Floats]:
-    """The regions and shadow prices of `sites`, by damped Newton steps from `shadow_prices`."""
-    density, frame = problem.density, problem.frame(sites)
-    limits = np.minimum(capacities, 2 * density.total)
-    allowed = LOAD_TOLERANCE * np.clip(limits, 1e-4 * density.total / len(sites), density.total)
+    """The regions and shadow prices of `sites`, from a guess at the latter."""
+    total = problem.density.total
+    limits = np.minimum(capacities, 2 * total)
+    allowed = np.maximum(LOAD_TOLERANCE * np.minimum(limits, total), LOAD_RESOLUTION * total / len(sites))
+    # A tiny load cannot be set closely, so it aims low enough for its error to fit.
+    limits -= np.maximum(allowed - 10 * LOAD_TOLERANCE * limits, 0)
+    limits *= max(1, total / limits.sum())
+
+    # Prices that differ by more than the longest trip all act alike. Marginal costs are held that near
+    # to the one at which the capacities first suffice, or huge ones would leave no digits for the borders.
+    frame = problem.frame(sites)
+    longest = float(distance(problem.metric, frame[2:] - frame[:2]))
+    order = np.argsort(marginal)
+    marginal = marginal - marginal[order[np.argmax(np.cumsum(limits[order]) >= total * (1 - 1e-12))]]
+    held = np.clip(marginal, -2 * longest, 2 * longest)
+    raised = np.maximum(held - marginal, 0)
+    guess = np.clip(shadow_prices - raised, 0, 4 * longest)
+    found = _newton(problem, sites, limits, allowed, held, guess)
+    return found.regions, found.shadow_prices + raised
+
+
+def _newton(
+    problem: Problem, sites: Floats, limits: Floats, allowed: Floats, marginal: Floats, shadow_prices: Floats
+) -> _Trial:
+    """Take damped Newton steps until no load misses its limit by more than is `allowed`."""
+    density = problem.density
+    frame = problem.frame(sites)
     area = np.prod(frame[2:] - frame[:2]) / len(sites)
     usual_price = (density.market.area / len(sites)) ** (0.5 if problem.metric == EUCLIDEAN else 1)
 
@@ -72,7 +96,7 @@ def balanced(
             length *= factor
         trust *= 2 if length == 1 else max(length, 0.25)
         now = after._replace(shadow_prices=shadow_prices - shadow_prices.min())
-    return now.regions, now.shadow_prices
+    return now
 
 
 def _shortening(now: _Trial, after: _Trial) -> float:
