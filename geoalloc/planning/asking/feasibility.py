@@ -35,7 +35,8 @@ def most_new(problem: Problem) -> int:
 
 def check_possible(question: Question, n: int) -> None:
     """Refuse `n` new facilities if they cannot stand, or cannot serve all demand."""
-    problem, fewest = question.problem, fewest_new(question.problem)
+    problem = question.problem
+    fewest = fewest_new(question.problem)
     if question.candidates is not None and n > most_new(problem):
         raise OptionError(
             f"{n:,} facilities were asked for, but {question.candidates.name} has only {most_new(problem):,} "

@@ -43,7 +43,8 @@ class Straight:
         )
 
     def axes(self, parameters: Floats) -> tuple[Floats, Floats]:
-        cos, sin = np.cos(parameters[0] / self.arm), np.sin(parameters[0] / self.arm)
+        cos = np.cos(parameters[0] / self.arm)
+        sin = np.sin(parameters[0] / self.arm)
         return np.array([cos, sin]), np.array([-sin, cos])
 
     def path(self, parameters: Floats) -> Floats:
@@ -112,8 +113,10 @@ class Split:
     def borders(self, problem: Problem, parameters: Floats | None = None) -> Borders:
         """The border as it is, or at other `parameters` with the sites held still."""
         path = self.family.path(self.parameters if parameters is None else parameters)
-        edges, left = np.hstack([path[:-1], path[1:]]), np.zeros(len(path) - 1, np.int64)
-        sites, density = self.layout.sites, problem.density
+        edges = np.hstack([path[:-1], path[1:]])
+        left = np.zeros(len(path) - 1, np.int64)
+        sites = self.layout.sites
+        density = problem.density
         nodes = _between_kinks(density, edges, sites) if has_kinks(problem.metric) else density.along(edges)
         return Borders.of(edges, left, left + 1, nodes, sites, problem.metric)
 
@@ -128,7 +131,8 @@ class Split:
 
 def _between_kinks(density: Density, edges: Floats, sites: Floats) -> EdgeNodes:
     """A quadrature in pieces, as Manhattan distance has a kink wherever an edge passes a site's x or y."""
-    tails, runs = edges[:, None, :2], edges[:, None, 2:] - edges[:, None, :2]
+    tails = edges[:, None, :2]
+    runs = edges[:, None, 2:] - edges[:, None, :2]
     kinks = np.clip((sites - tails) / np.where(runs == 0, np.inf, runs), 0, 1).reshape(len(edges), -1)
     cuts = np.sort(np.column_stack([kinks, np.zeros(len(edges)), np.ones(len(edges))]))
     points = tails + cuts[..., None] * runs
@@ -139,12 +143,15 @@ def _between_kinks(density: Density, edges: Floats, sites: Floats) -> EdgeNodes:
 
 def bisector(problem: Problem, sites: Floats) -> Split:
     """The split that is best for `sites`; a Manhattan one has its ends across the sites' wider gap."""
-    line, gap, middle = Straight.around(problem), sites[1] - sites[0], sites.mean(axis=0)
+    line = Straight.around(problem)
+    gap = sites[1] - sites[0]
+    middle = sites.mean(axis=0)
     gap = gap if gap.any() else np.array([1.0, 0.0])
     if not has_kinks(problem.metric):
         return Split.at(problem, line, line.through(middle, gap), sites)
     family = ThreeSegments(line.centre, main_axis(gap), line.reach)
-    (across, along), aside = family.basis @ (middle - line.centre), family.basis[1] @ gap
+    (across, along) = family.basis @ (middle - line.centre)
+    aside = family.basis[1] @ gap
     return Split.at(problem, family, np.array([across + aside / 2, across - aside / 2, along]), sites)
 
 
@@ -160,7 +167,8 @@ def first_split(problem: Problem, start: Layout) -> Split:
         edges = edges[
             shapely.dwithin(one, shapely.points((edges[:, :2] + edges[:, 2:]) / 2), 1e-6 * problem.size)
         ]
-    runs, middles = edges[:, 2:] - edges[:, :2], (edges[:, :2] + edges[:, 2:]) / 2
+    runs = edges[:, 2:] - edges[:, :2]
+    middles = (edges[:, :2] + edges[:, 2:]) / 2
     normal = runs.sum(axis=0)[::-1] * [1, -1]
     if one.is_empty or np.hypot(*normal) < 1e-4 * problem.size:  # they do not meet, or one rings the other
         return bisector(problem, start.sites)
@@ -171,7 +179,8 @@ def first_split(problem: Problem, start: Layout) -> Split:
         )
     family = ThreeSegments(line.centre, main_axis(normal), line.reach)
     across, along = family.basis @ (edges.reshape(-1, 2) - line.centre).T
-    (first, last), (low, high) = across[[along.argmin(), along.argmax()]], (along.min(), along.max())
+    (first, last) = across[[along.argmin(), along.argmax()]]
+    (low, high) = (along.min(), along.max())
     # The diagonal goes where it leaves as much area on each side as the given border does.
     area = ((middles - line.centre) @ family.across * (runs @ family.basis[1])).sum()
     middle = (

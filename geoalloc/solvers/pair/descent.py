@@ -45,10 +45,12 @@ def hessian(problem: Problem, split: Split) -> Floats:
         for h in steps
     ]
     total = np.array(columns) / (2 * steps[0, 0])
-    borders, sites = split.borders(problem), split.layout.sites
+    borders = split.borders(problem)
+    sites = split.layout.sites
     lumps = problem.density.lumps(split.layout.regions, sites, problem.density.tolerance)
     for i, slopes in enumerate((-borders.left_slope, borders.right_slope)):
-        (x, y), (first, stop) = sites[i], lumps.starts[i : i + 2]
+        (x, y) = sites[i]
+        (first, stop) = lumps.starts[i : i + 2]
         travel, gx, gy, xx, xy, yy = pull(lumps.rows, first, stop, x, y, problem.metric)
         held = (
             i < problem.fixed
@@ -62,7 +64,8 @@ def hessian(problem: Problem, split: Split) -> Floats:
 
 
 def positive_definite(matrix: Floats) -> Floats:
-    shift, least = 0.0, 1e-3 * np.abs(matrix).max() + 1e-100
+    shift = 0.0
+    least = 1e-3 * np.abs(matrix).max() + 1e-100
     while np.linalg.eigvalsh(matrix)[0] + shift < least:
         shift = max(2 * shift, least)
     return matrix + shift * np.eye(len(matrix))
@@ -72,7 +75,9 @@ def _descend(
     problem: Problem, start: Layout, deadline: Deadline, direction_of: Callable[[Split, Floats], Floats]
 ) -> Outcome:
     split = first_split(problem, start)
-    history, negligible, quiet = [problem.figures(split.layout)], problem.negligible_gain, 0
+    history = [problem.figures(split.layout)]
+    negligible = problem.negligible_gain
+    quiet = 0
     while quiet < QUIET_STEPS and len(history) <= MAX_STEPS and not deadline.passed():
         gradient = split.gradient(problem)
         after = _line_search(problem, split, direction_of(split, gradient), gradient)
@@ -81,7 +86,8 @@ def _descend(
         if quiet == QUIET_STEPS:  # the gradient is blind in empty land, and to ends that lie the wrong way
             redrawn = bisector(problem, after.layout.sites)
             if redrawn.travel < after.travel * (1 - 10 * negligible):
-                after, quiet = redrawn, 0
+                after = redrawn
+                quiet = 0
         if after is not split:
             progress.converging(1 - after.travel / split.travel, negligible)
             history.append(problem.figures(after.layout))
@@ -90,9 +96,9 @@ def _descend(
 
 
 def _line_search(problem: Problem, split: Split, direction: Floats, gradient: Floats) -> Split:
-    def attempt(length: float, bar: float) -> Split | None:
+    def attempt(length: float, cutoff: float) -> Split | None:
         trial = Split.at(problem, split.family, split.parameters + length * direction, split.layout.sites)
-        return trial if trial.travel <= bar and (trial.serves_both or not split.serves_both) else None
+        return trial if trial.travel <= cutoff and (trial.serves_both or not split.serves_both) else None
 
     slope = float(gradient @ direction)
     if not slope < -1e-3 * problem.negligible_gain * split.travel:

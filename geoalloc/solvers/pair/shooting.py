@@ -32,12 +32,14 @@ class Aim(NamedTuple):
 
 def shooting(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
     split = best = first_split(problem, start)
-    history, hit = [problem.figures(split.layout)], problem.density.tolerance**0.5 * problem.size
+    history = [problem.figures(split.layout)]
+    hit = problem.density.tolerance**0.5 * problem.size
     miss = newton_below = np.inf
     while len(history) <= MAX_SHOTS and not deadline.passed():
         aim = _aim(problem, split)
         misses = aim.shoot(aim.triggers)[1]
-        last_miss, miss = miss, np.abs(misses).max()
+        last_miss = miss
+        miss = np.abs(misses).max()
         if last_miss / 2 < miss < hit:  # what is left is the integrals' own error
             break
         progress.converging(miss / problem.size, hit / problem.size)
@@ -49,7 +51,8 @@ def shooting(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
             # own miss for a while; that also turns a Manhattan border's ends when they lie wrong.
             newton_below = miss / 2 if miss < newton_below else newton_below
             corrected = bisector(problem, split.layout.sites)
-        split, best = corrected, min(best, corrected, key=lambda each: each.travel)
+        split = corrected
+        best = min(best, corrected, key=lambda each: each.travel)
         history.append(problem.figures(split.layout))
     if miss >= hit and split is not best:
         history.append(problem.figures((split := best).layout))
@@ -58,18 +61,21 @@ def shooting(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
 
 def _aim(problem: Problem, split: Split) -> Aim:
     """Choose levels for the border as it lies now; they change axis when it turns past a diagonal."""
-    family, sites = split.family, split.layout.sites
+    family = split.family
+    sites = split.layout.sites
     if isinstance(family, ThreeSegments):
 
         def shoot_segments(triggers: Floats) -> tuple[Split, Floats]:
-            shot, path = Split.at(problem, family, triggers, sites), family.path(triggers)
+            shot = Split.at(problem, family, triggers, sites)
+            path = family.path(triggers)
             return shot, off_bisector(
                 problem.metric, np.array([path[0], path[1:3].mean(axis=0), path[3]]), *shot.layout.sites
             )
 
         return Aim(split.parameters, shoot_segments)
     assert isinstance(family, Straight)
-    normal, on_line = family.axes(split.parameters)[0], family.path(split.parameters).mean(axis=0)
+    normal = family.axes(split.parameters)[0]
+    on_line = family.path(split.parameters).mean(axis=0)
     across = main_axis(normal)
     levels = sites.mean(axis=0) + np.outer([-family.arm, family.arm], [-across[1], across[0]])
 

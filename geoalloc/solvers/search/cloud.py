@@ -33,9 +33,11 @@ def _hilbert_index(points: Floats) -> Ints:
     x, y = np.minimum(points.T * 2**CURVE_BITS, 2**CURVE_BITS - 1).astype(np.int32)
     index = np.zeros(len(points), np.int64)
     for bit in reversed(range(CURVE_BITS)):
-        right, up = x >> bit & 1, y >> bit & 1
+        right = x >> bit & 1
+        up = y >> bit & 1
         index = index << 2 | (3 * right ^ up)
-        flip, swap = -(right & ~up), (up - 1) & (x ^ y)
+        flip = -(right & ~up)
+        swap = (up - 1) & (x ^ y)
         x, y = x ^ swap ^ flip, y ^ swap ^ flip
     return index
 
@@ -87,7 +89,8 @@ def settle(
         again = assign(cloud, moved, metric)
         gain = mean - float((cloud[:, MASS] * again.length).sum())
         if gain > 0:
-            mean, sites, found = mean - gain, moved, again
+            mean = mean - gain
+            sites, found = moved, again
         if gain < 1e-6 * mean:
             break
     return mean, sites, found

@@ -8,19 +8,21 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.density.lumps import MASS
-from geoalloc.solvers.search.annealing import Arena, Found, settled, shared_sites
+from geoalloc.solvers.search.annealing import ReducedProblem, Solution, settled, shared_sites
 from geoalloc.solvers.search.nearest import assign
 
 LINK = 0.08  # two facilities are in one patch if they share this much of the smaller one's demand
 
 
-def crossed(arena: Arena, best: Found, other: Found) -> Found:
+def crossed(reduced: ReducedProblem, best: Solution, other: Solution) -> Solution:
     """`best`, with those patches of `other` that improve it."""
-    n, mass = len(best.sites), arena.cloud[:, MASS]
-    ours, theirs = (assign(arena.cloud, plan.sites, arena.metric) for plan in (best, other))
+    n = len(best.sites)
+    mass = reduced.cloud[:, MASS]
+    ours, theirs = (assign(reduced.cloud, plan.sites, reduced.metric) for plan in (best, other))
     differs = ~np.append(shared_sites(best.sites, other.sites), shared_sites(other.sites, best.sites))
     pairs, pair = np.unique(ours.owner * n + theirs.owner, return_inverse=True)
-    a, b = pairs // n, n + pairs % n  # their facilities are numbered after ours
+    a = pairs // n  # their facilities are numbered after ours
+    b = n + pairs % n
     loads = np.append(sum_of(ours.owner, mass, n), sum_of(theirs.owner, mass, n))
     linked = differs[a] & differs[b] & (sum_of(pair, mass) > LINK * np.minimum(loads[a], loads[b]))
     patch = np.where(differs, _components(2 * n, a[linked], b[linked]), 2 * n)
@@ -28,9 +30,9 @@ def crossed(arena: Arena, best: Found, other: Found) -> Found:
     change = sum_of(np.where(differs[a], patch[a], patch[b]), changes, 2 * n + 1)
     growth = np.bincount(patch[n:], minlength=2 * n + 1) - np.bincount(patch[:n], minlength=2 * n + 1)
     taken = np.isin(patch, _best_choice(np.unique(patch[differs]), change, growth))
-    if not taken.any() or taken[: arena.fixed].any():
+    if not taken.any() or taken[: reduced.fixed].any():
         return best
-    child = settled(arena, np.vstack([best.sites[~taken[:n]], other.sites[taken[n:]]]), 8)
+    child = settled(reduced, np.vstack([best.sites[~taken[:n]], other.sites[taken[n:]]]), 8)
     return child if child.value < best.value else best
 
 

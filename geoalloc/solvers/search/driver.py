@@ -34,7 +34,7 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
         starts = free_starts(problem, n, replace(settings, deadline=settings.deadline.part(share)), warm)
     starts = [fitted(problem, each[problem.fixed :]) for each in starts]
     if problem.scales or (problem.limited and _overloads(problem, starts[0])):
-        from geoalloc.solvers.search.priced import priced_starts
+        from geoalloc.solvers.search.priced.starts import priced_starts
 
         with progress.stage("", share, 0.9):
             starts = priced_starts(

@@ -13,7 +13,7 @@ from geoalloc.space.problem import Layout, Problem
 
 TOLERANCE = 1e-6
 MAX_STEPS = 150
-HOPE = 30  # a finalist drops out when this many more steps like its last would not make it the best
+LOOKAHEAD = 30  # a finalist drops out when this many more steps like its last would not make it the best
 
 
 @dataclass
@@ -26,10 +26,10 @@ class _Finalist:
     layout: Layout | None = None
     value: float = np.inf
     gain: float = np.inf
-    run: int = 0
+    streak: int = 0  # of steps that gained
 
     def step(self) -> None:
-        ahead = self.sites + self.run / (self.run + 3) * self.momentum
+        ahead = self.sites + self.streak / (self.streak + 3) * self.momentum
         allocation = allocate(self.problem, ahead, self.layout)
         tolerance = max(TOLERANCE, self.problem.density.tolerance)
         layout = locate(self.problem, allocation.regions, ahead, tolerance).priced_as(allocation)
@@ -38,22 +38,27 @@ class _Finalist:
             # Just after a restart the gains are small, however far there is to go.
             self.gain = max(self.value - value, self.gain / 3 if self.gain < np.inf else 0)
             self.momentum = layout.sites - self.sites if self.problem.siting.candidates is None else 0.0
-            self.sites, self.layout, self.value, self.run = layout.sites, layout, value, self.run + 1
+            self.sites = layout.sites
+            self.layout, self.value = layout, value
+            self.streak = self.streak + 1
         else:
-            self.gain, self.run = self.gain if self.run else 0.0, 0
+            self.gain = self.gain if self.streak else 0.0
+            self.streak = 0
 
 
 def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Layout | Floats:
     """Race the starts, the most promising first. Return the winner's layout, or with no time its sites."""
-    field = [_Finalist(problem, sites) for sites in starts]
+    finalists = [_Finalist(problem, sites) for sites in starts]
     for _ in range(MAX_STEPS):
-        least = min(each.value for each in field)
+        least = min(each.value for each in finalists)
         resting = 3 * problem.negligible_gain * least
-        running = [each for each in field if each.gain >= resting and each.value <= least + HOPE * each.gain]
+        running = [
+            each for each in finalists if each.gain >= resting and each.value <= least + LOOKAHEAD * each.gain
+        ]
         for each in running:
             if not deadline.passed():
                 each.step()
         if not running or deadline.passed():
             break
-    winner = min(field, key=lambda each: each.value)
+    winner = min(finalists, key=lambda each: each.value)
     return winner.layout or winner.sites

@@ -12,10 +12,12 @@ def fitted(problem: Problem, new: Floats) -> Floats:
 
     Two on one candidate would pool a capacity that it has once. Small ones give way until all demand fits.
     """
-    candidates, capacities = problem.siting.candidates, problem.siting.capacities
+    candidates = problem.siting.candidates
+    capacities = problem.siting.capacities
     if candidates is None:
         return np.vstack([problem.existing, new])
-    chosen, free = [], np.ones(len(candidates), bool)
+    chosen = []
+    free = np.ones(len(candidates), bool)
     for site in new:
         chosen.append(int(np.where(free, distance(SQUARED, candidates - site), np.inf).argmin()))
         free[chosen[-1]] = False
@@ -25,5 +27,7 @@ def fitted(problem: Problem, new: Floats) -> Floats:
         smallest, largest = int(capacities[chosen].argmin()), int(np.where(free, capacities, -1).argmax())
         if capacities[largest] <= capacities[chosen[smallest]]:
             break
-        free[chosen[smallest]], free[largest], chosen[smallest] = True, False, largest
+        free[chosen[smallest]] = True
+        free[largest] = False
+        chosen[smallest] = largest
     return np.vstack([problem.existing, candidates[chosen]])

@@ -8,7 +8,14 @@ import numpy as np
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
-from geoalloc.solvers.search.annealing import Arena, Found, anneal, distinct, settled, shared_sites
+from geoalloc.solvers.search.annealing import (
+    ReducedProblem,
+    Solution,
+    anneal,
+    distinct,
+    settled,
+    shared_sites,
+)
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
@@ -19,7 +26,7 @@ class Round(NamedTuple):
     fineness: float  # of the cloud
     chains: int
     moves_a_facility: int  # in each chain
-    heats: tuple[float, float]
+    temperatures: tuple[float, float]
 
 
 FIRST = Round(1, 4, 32, (0.02, 0.002))
@@ -39,7 +46,7 @@ def free_starts(problem: Problem, n: int, settings: Settings, warm: Floats | Non
     total = problem.fixed + n
     with progress.stage("", 0.0, 0.6):
         chains = _anneal(problem, total, FIRST, [] if warm is None else [warm], settings)
-    fine = Arena.of(problem, total, JUDGING_FINENESS)
+    fine = ReducedProblem.of(problem, total, JUDGING_FINENESS)
     elite = _judged(fine, chains, [], settings.deadline)
     agreement = np.mean(
         [shared_sites(chain[0].sites, elite[0].sites)[problem.fixed :].mean() for chain in chains]
@@ -56,31 +63,42 @@ def free_starts(problem: Problem, n: int, settings: Settings, warm: Floats | Non
 
 def _anneal(
     problem: Problem, total: int, plan: Round, firsts: list[Floats], settings: Settings
-) -> list[list[Found]]:
+) -> list[list[Solution]]:
     """Run independent chains, from `firsts` as far as they go; return the best few plans of each."""
-    arena = Arena.of(problem, total, plan.fineness)
+    reduced = ReducedProblem.of(problem, total, plan.fineness)
     count = settings.chains(plan.chains)
     moves = plan.moves_a_facility * max(LEAST_FACILITIES, total - problem.fixed) * settings.effort
     moves *= plan.chains / count
-    legs = math.ceil(moves / MOVES_A_TASK)
-    sweeps = max(round(SWEEPS * min(1, math.sqrt(settings.effort))), legs)
+    batches = math.ceil(moves / MOVES_A_TASK)
+    sweeps = max(round(SWEEPS * min(1, math.sqrt(settings.effort))), batches)
     seeds = [[settings.seed, plan.chains, k] for k in range(count)]
     sites = [firsts[k] if k < len(firsts) else problem.existing for k in range(count)]
-    chains: list[list[Found]] = [[] for _ in range(count)]
-    for leg, heats in enumerate(np.array_split(np.geomspace(*plan.heats, sweeps), legs)):
+    chains: list[list[Solution]] = [[] for _ in range(count)]
+    for batch, temperatures in enumerate(np.array_split(np.geomspace(*plan.temperatures, sweeps), batches)):
         calls = [
-            (arena, sites[k], total, math.ceil(moves / sweeps), heats, [*seeds[k], leg], settings.deadline)
+            (
+                reduced,
+                sites[k],
+                total,
+                math.ceil(moves / sweeps),
+                temperatures,
+                [*seeds[k], batch],
+                settings.deadline,
+            )
             for k in range(count)
         ]
         for k, (last, bests) in enumerate(tasks.results(anneal, calls, settings.executor)):
-            sites[k], chains[k] = last, distinct(chains[k] + bests, ELITE // 2, CLOUD_ERROR)
-            progress.advance((leg + (k + 1) / count) / legs)
+            sites[k] = last
+            chains[k] = distinct(chains[k] + bests, ELITE // 2, CLOUD_ERROR)
+            progress.advance((batch + (k + 1) / count) / batches)
             if settings.deadline.passed():
                 return [chain for chain in chains if chain]
     return chains
 
 
-def _judged(fine: Arena, chains: list[list[Found]], known: list[Found], deadline: Deadline) -> list[Found]:
+def _judged(
+    fine: ReducedProblem, chains: list[list[Solution]], known: list[Solution], deadline: Deadline
+) -> list[Solution]:
     """Settle the chains' best plans on the finer cloud, and put the join of their best parts first."""
     heads = [chain[0] for chain in chains]
     others = distinct([each for chain in chains for each in chain[1:]], ELITE - len(heads), CLOUD_ERROR)

@@ -16,7 +16,7 @@ NEIGHBOURS = 7
 GROUP = 2 * NEIGHBOURS + 2
 MAX_STEPS = 30
 # A move is given up when this many more steps like its last could not make it win.
-HOPE = 5.0
+LOOKAHEAD = 5.0
 NEARBY_SHARE = 0.35
 RIVALS = 4
 DRAWS = 4 + RIVALS
@@ -44,15 +44,22 @@ def try_moves(
     `loss` is roughly what closing each facility would cost.
     """
     n = len(sites)
-    head, after, travel = np.empty(n, np.int64), np.empty(len(cloud), np.int64), np.zeros(n)
+    head = np.empty(n, np.int64)
+    after = np.empty(len(cloud), np.int64)
+    travel = np.zeros(n)
     for j in range(n):
         head[j] = -1
     for k in range(len(cloud)):
-        after[k], head[owner[k]] = head[owner[k]], k
+        after[k] = head[owner[k]]
+        head[owner[k]] = k
         travel[owner[k]] += cloud[k, MASS] * lengths[k]
-    work, taken = np.zeros((8, len(cloud) + LANES), np.float32), np.empty(len(cloud), np.int64)
-    group, gaps, sums = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty((GROUP, 4))
-    trial, kept = np.empty((GROUP, 2)), np.empty((GROUP, 2))
+    work = np.zeros((8, len(cloud) + LANES), np.float32)
+    taken = np.empty(len(cloud), np.int64)
+    group = np.empty(GROUP, np.int64)
+    gaps = np.empty(GROUP)
+    sums = np.empty((GROUP, 4))
+    trial = np.empty((GROUP, 2))
+    kept = np.empty((GROUP, 2))
     change = least = 0.0
     for move in range(len(draws)):
         draw = draws[move]
@@ -67,7 +74,8 @@ def try_moves(
                 lifted = other if loss[other] < loss[lifted] else lifted
         size = _add_nearest(sites, sites[lifted, 0], sites[lifted, 1], group, size, gaps)
 
-        count, before = ZERO, 0.0
+        count = ZERO
+        before = 0.0
         for g in range(size):
             j = group[g]
             trial[g, 0], trial[g, 1] = (x, y) if j == lifted else (sites[j, 0], sites[j, 1])
@@ -76,21 +84,29 @@ def try_moves(
             while k >= 0:
                 work[W_MASS, count], work[W_SOFT, count] = cloud[k, MASS], cloud[k, SOFT]
                 work[W_X, count], work[W_Y, count] = cloud[k, X] - x, cloud[k, Y] - y
-                taken[count], count, k = k, count + 1, after[k]
+                taken[count] = k
+                count = count + 1
+                k = after[k]
         for c in range(count, count + LANES):
-            work[W_MASS, c], work[W_SOFT, c] = 0.0, 1.0
-        bar = before - temperature * math.log(1 - draw[3])
-        now = _resettle(work, count, x, y, trial, kept, group, size, fixed, metric, siting, sums, bar)
-        if now >= bar:
+            work[W_MASS, c] = 0.0
+            work[W_SOFT, c] = 1.0
+        cutoff = before - temperature * math.log(1 - draw[3])
+        now = _resettle(work, count, x, y, trial, kept, group, size, fixed, metric, siting, sums, cutoff)
+        if now >= cutoff:
             continue
 
         _serve(work, count, x, y, kept, size, metric)
         for g in range(size):
             j = group[g]
-            sites[j, 0], sites[j, 1], head[j], travel[j] = kept[g, 0], kept[g, 1], -1, 0.0
+            sites[j, 0], sites[j, 1] = kept[g, 0], kept[g, 1]
+            head[j] = -1
+            travel[j] = 0.0
         for c in range(count):
-            k, j = taken[c], group[int(work[W_OWNER, c])]
-            after[k], head[j], lengths[k] = head[j], k, work[W_LENGTH, c]
+            k = taken[c]
+            j = group[int(work[W_OWNER, c])]
+            after[k] = head[j]
+            head[j] = k
+            lengths[k] = work[W_LENGTH, c]
             travel[j] += cloud[k, MASS] * lengths[k]
             change += cloud[k, MASS] * lengths[k]
         change -= before
@@ -106,12 +122,15 @@ def _draw_point(cloud: Floats, lengths: Floats, head: Ints, after: Ints, travel:
     left = 0.0
     for j in range(len(travel)):
         left += travel[j]
-    left, j = left * draw, 0
+    left = left * draw
+    j = 0
     while j < len(travel) - 1 and left >= travel[j]:
-        left, j = left - travel[j], j + 1
+        left = left - travel[j]
+        j = j + 1
     k = max(head[j], 0)
     while after[k] >= 0 and left > cloud[k, MASS] * lengths[k]:
-        left, k = left - cloud[k, MASS] * lengths[k], after[k]
+        left = left - cloud[k, MASS] * lengths[k]
+        k = after[k]
     return k
 
 
@@ -126,7 +145,9 @@ def _add_nearest(sites: Floats, x: float, y: float, group: Ints, size: int, gaps
         at = min(end, size + NEIGHBOURS - 1)
         end = at + 1
         while at > size and gaps[at - 1] > gap:
-            group[at], gaps[at], at = group[at - 1], gaps[at - 1], at - 1
+            group[at] = group[at - 1]
+            gaps[at] = gaps[at - 1]
+            at = at - 1
         group[at], gaps[at] = j, gap
     kept = size
     for at in range(size, end):
@@ -152,9 +173,9 @@ def _resettle(
     metric: int,
     siting: SitingArrays,
     sums: Floats,
-    bar: float,
+    cutoff: float,
 ) -> float:
-    """Step the `trial` sites until they rest or cannot get below `bar`; leave the best in `kept`."""
+    """Step the `trial` sites until they rest or cannot get below `cutoff`; leave the best in `kept`."""
     least = np.inf
     for _ in range(MAX_STEPS):
         travel = _serve(work, count, x, y, trial, size, metric)
@@ -163,7 +184,7 @@ def _resettle(
             least = travel
             for g in range(size):
                 kept[g, 0], kept[g, 1] = trial[g, 0], trial[g, 1]
-        if gain < 2e-5 * travel or travel - HOPE * gain > bar:
+        if gain < 2e-5 * travel or travel - LOOKAHEAD * gain > cutoff:
             break
         _pulls(work, count, x, y, trial, size, metric, sums)
         for g in range(size):
@@ -175,21 +196,30 @@ def _resettle(
 @vector_kernel
 def _serve(work: Floats, count: int, x: float, y: float, sites: Floats, size: int, metric: int) -> float:
     """Give each point, relative to (x, y), to its nearest site; return the travel."""
-    mass, px, py, soft = work[W_MASS], work[W_X], work[W_Y], work[W_SOFT]
-    rank, owner, lengths, along_y = work[W_RANK], work[W_OWNER], work[W_LENGTH], work[W_ALONG_Y]
+    mass = work[W_MASS]
+    px, py = work[W_X], work[W_Y]
+    soft = work[W_SOFT]
+    rank, owner, lengths = work[W_RANK], work[W_OWNER], work[W_LENGTH]
+    along_y = work[W_ALONG_Y]
     padded = (count + LANES - 1) // LANES * LANES
     for k in range(padded):
         rank[k] = np.inf
     for g in range(size):
-        sx, sy, name = np.float32(sites[g, 0] - x), np.float32(sites[g, 1] - y), np.float32(g)
+        sx, sy = np.float32(sites[g, 0] - x), np.float32(sites[g, 1] - y)
+        name = np.float32(g)
         if metric == MANHATTAN:
             for k in range(padded):
-                dx, dy, least, was, side = abs(px[k] - sx), abs(py[k] - sy), rank[k], owner[k], along_y[k]
+                dx, dy = abs(px[k] - sx), abs(py[k] - sy)
+                least = rank[k]
+                was = owner[k]
+                side = along_y[k]
                 owner[k], along_y[k] = name if dx + dy < least else was, dy if dx + dy < least else side
                 rank[k] = dx + dy if dx + dy < least else least
         else:
             for k in range(padded):
-                dx, dy, least, was = px[k] - sx, py[k] - sy, rank[k], owner[k]
+                dx, dy = px[k] - sx, py[k] - sy
+                least = rank[k]
+                was = owner[k]
                 near = dx * dx + dy * dy
                 owner[k], rank[k] = name if near < least else was, near if near < least else least
     if metric == MANHATTAN:
@@ -211,9 +241,12 @@ def _pulls(
     work: Floats, count: int, x: float, y: float, sites: Floats, size: int, metric: int, sums: Floats
 ) -> None:
     """Fill `sums` for `step_site`, from what `_serve` left."""
-    mass, owner, lengths, along_y = work[W_MASS], work[W_OWNER], work[W_LENGTH], work[W_ALONG_Y]
+    mass, owner, lengths = work[W_MASS], work[W_OWNER], work[W_LENGTH]
+    along_y = work[W_ALONG_Y]
     weight = work[W_RANK]
-    px, py, padded, zero = work[W_X], work[W_Y], (count + LANES - 1) // LANES * LANES, np.float32(0)
+    px, py = work[W_X], work[W_Y]
+    padded = (count + LANES - 1) // LANES * LANES
+    zero = np.float32(0)
     for axis in range(2 if metric == MANHATTAN else 1):
         for k in range(padded):
             along = along_y[k] if axis else lengths[k] - along_y[k]
@@ -221,10 +254,13 @@ def _pulls(
                 mass[k] if metric == SQUARED else mass[k] / (along if metric == MANHATTAN else lengths[k])
             )
         for g in range(size):
-            name, total, sum_x, sum_y = np.float32(g), zero, zero, zero
+            name = np.float32(g)
+            total = zero
+            sum_x, sum_y = zero, zero
             for k in range(padded):
                 mine = weight[k] * np.float32(owner[k] == name)
-                total, sum_x, sum_y = total + mine, sum_x + mine * px[k], sum_y + mine * py[k]
+                total = total + mine
+                sum_x, sum_y = sum_x + mine * px[k], sum_y + mine * py[k]
             if axis == 0:
                 sums[g, 0], sums[g, 1] = total, sum_x - total * (sites[g, 0] - x)
             sums[g, 2], sums[g, 3] = total, sum_y - total * (sites[g, 1] - y)

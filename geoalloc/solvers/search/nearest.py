@@ -23,7 +23,8 @@ class Assignment(NamedTuple):
 
 def assign(cloud: Floats, sites: Floats, metric: int) -> Assignment:
     """Quick if points that are neighbours in `cloud` lie near each other."""
-    count, depth = len(cloud), ((len(cloud) - 1) // LEAF).bit_length()
+    count = len(cloud)
+    depth = ((len(cloud) - 1) // LEAF).bit_length()
     found = Assignment(np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64), np.empty(count))
     contenders = np.empty((depth + 2, len(sites) + 1), np.int64)
     contenders[0] = np.arange(-1, len(sites))
@@ -55,7 +56,8 @@ def _assign(
 
     Row d + 1 of `contenders` holds their number, then those of the box at depth d above the present leaf.
     """
-    leaves, depth = len(boxes) // 2, len(contenders) - 2
+    leaves = len(boxes) // 2
+    depth = len(contenders) - 2
     _fill_boxes(cloud, boxes)
     for leaf in range((len(cloud) + LEAF - 1) // LEAF):
         for level in range(depth + 1):
@@ -63,20 +65,23 @@ def _assign(
                 continue
             box = (leaves + leaf) >> (depth - level)
             x, y = (boxes[box, 0] + boxes[box, 2]) / 2, (boxes[box, 1] + boxes[box, 3]) / 2
-            width, height = boxes[box, 2] - boxes[box, 0], boxes[box, 3] - boxes[box, 1]
+            width = boxes[box, 2] - boxes[box, 0]
+            height = boxes[box, 3] - boxes[box, 1]
             a, b = _two_nearest(sites, contenders, level, x, y, metric)
             second = _rank(sites[b, 0] - x, sites[b, 1] - y, metric)
-            first, count = _rank(sites[a, 0] - x, sites[a, 1] - y, metric), 0
+            first = _rank(sites[a, 0] - x, sites[a, 1] - y, metric)
+            count = 0
             for c in range(1, contenders[level, 0] + 1):
                 j = contenders[level + 1, count + 1] = contenders[level, c]
                 # The most that j gains on each of the two, anywhere in the box.
                 on_a = abs(sites[j, 0] - sites[a, 0]) * width + abs(sites[j, 1] - sites[a, 1]) * height
                 on_b = abs(sites[j, 0] - sites[b, 0]) * width + abs(sites[j, 1] - sites[b, 1]) * height
-                bar = second + width + height if metric == MANHATTAN else max(first + on_a, second + on_b)
-                count += _rank(sites[j, 0] - x, sites[j, 1] - y, metric) <= bar * (1 + 1e-9)
+                cutoff = second + width + height if metric == MANHATTAN else max(first + on_a, second + on_b)
+                count += _rank(sites[j, 0] - x, sites[j, 1] - y, metric) <= cutoff * (1 + 1e-9)
             contenders[level + 1, 0] = count
         for k in range(leaf * LEAF, min((leaf + 1) * LEAF, len(cloud))):
-            x, y, soft = cloud[k, X], cloud[k, Y], cloud[k, SOFT]
+            x, y = cloud[k, X], cloud[k, Y]
+            soft = cloud[k, SOFT]
             owner[k], runner_up[k] = a, b = _two_nearest(sites, contenders, depth + 1, x, y, metric)
             lengths[k] = length(sites[a, 0] - x, sites[a, 1] - y, soft, metric)
             detour[k] = length(sites[b, 0] - x, sites[b, 1] - y, soft, metric) - lengths[k]

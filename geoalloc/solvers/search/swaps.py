@@ -6,7 +6,7 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.solvers.search.annealing import Arena, Found
+from geoalloc.solvers.search.annealing import ReducedProblem, Solution
 from geoalloc.solvers.search.nearest import SOFT, assign, length
 
 # Beyond this many pairs of candidate and point, candidates lie so thick that nearest ones serve.
@@ -14,10 +14,11 @@ MAX_PAIRS = 50_000_000
 SHORTLIST = 50
 
 
-def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
+def swapped(reduced: ReducedProblem, sites: Floats, deadline: Deadline) -> Solution:
     """Make the best exchange until none helps."""
-    cloud, fixed, metric, siting = arena
-    candidates, found = siting.refuges, assign(cloud, sites, metric)
+    cloud, fixed, metric, siting = reduced
+    candidates = siting.refuges
+    found = assign(cloud, sites, metric)
     value = (cloud[:, MASS] * found.length).sum()
     while len(siting.refuges) * len(cloud) <= MAX_PAIRS and not deadline.passed():
         detour = found.detour if len(sites) > 1 else np.full(len(cloud), np.inf)
@@ -31,13 +32,14 @@ def swapped(arena: Arena, sites: Floats, deadline: Deadline) -> Found:
             trial[closed[c]] = candidates[c]
             after = assign(cloud, trial, metric)
             if (mean := (cloud[:, MASS] * after.length).sum()) < (1 - 1e-9) * value:
-                sites, found, value, candidates = trial, after, mean, candidates[order[:SHORTLIST]]
+                sites, found, value = trial, after, mean
+                candidates = candidates[order[:SHORTLIST]]
                 break
         else:
             if len(candidates) == len(siting.refuges):
                 break
             candidates = siting.refuges
-    return Found(float(value), sites)
+    return Solution(float(value), sites)
 
 
 @kernel
@@ -52,7 +54,9 @@ def _best_exchanges(
     metric: int,
 ) -> tuple[Floats, Ints]:
     """For each candidate, the change in travel if it replaces the least missed site; and that site."""
-    change, closed, missed = np.empty(len(candidates)), np.empty(len(candidates), np.int64), np.empty(n)
+    change = np.empty(len(candidates))
+    closed = np.empty(len(candidates), np.int64)
+    missed = np.empty(n)
     for c in range(len(candidates)):
         gain = 0.0
         for j in range(n):

@@ -18,7 +18,7 @@ from geoalloc.space.problem import Layout, Outcome, Problem
 
 MAX_STEPS = 10_000
 FIRST_TOLERANCE = 1e-4
-HAZE = 1e-3  # of the mean density
+BACKGROUND = 1e-3  # of the mean density
 QUIET_STEPS = 3  # of negligible gain in a row, to call it converged
 MAX_QUIET_STEPS = 40  # while edges through empty land still move
 
@@ -57,22 +57,28 @@ def _run(problem: Problem, start: Layout, deadline: Deadline, *, conjugate: bool
 
 def iterates(problem: Problem, start: Layout, *, conjugate: bool) -> Iterator[Iterate]:
     """Yield the start, each step, the same partition again when the resolution rises, and the end."""
-    finest, negligible = problem.density.tolerance, problem.negligible_gain
+    finest = problem.density.tolerance
+    negligible = problem.negligible_gain
     mesh = first_mesh(start.regions.shapes(), start.sites, problem.bounds)
     now = Iterate(mesh, locate(problem, mesh.regions(), start.sites), finest)
     yield now
     now = now._replace(tolerance=max(finest, FIRST_TOLERANCE))
     spacing = np.sqrt(np.prod(problem.bounds[2:] - problem.bounds[:2]) / mesh.n)
     mean_density = problem.density.total / spacing**2 / mesh.n
-    haze, length, quiet, memory, stopped = HAZE * mean_density, 1.0, 0, None, False
+    background = BACKGROUND * mean_density
+    length = 1.0
+    quiet = 0
+    memory = None
+    stopped = False
     while True:
         if employed := _with_idle_employed(problem, now):
             yield (now := employed)
-            memory, quiet = None, 0
+            memory = None
+            quiet = 0
             continue
         if not len(now.mesh.borders()[0]):
             break
-        here = slopes(problem, now.mesh, now.layout.sites, haze, spacing / 4)
+        here = slopes(problem, now.mesh, now.layout.sites, background, spacing / 4)
         direction = -here.scaled if memory is None else _conjugate(here, *memory)
         step = _line_search(problem, now, direction, here.gradient, length, spacing)
         gain = 0.0 if step is None else 1 - step[1].travel / now.travel
@@ -88,15 +94,18 @@ def iterates(problem: Problem, start: Layout, *, conjugate: bool) -> Iterator[It
             carried = _carried(
                 now.mesh.points + length * direction, after.mesh, here.steering, here.scaled, direction
             )
-            memory, now = carried if conjugate else None, after
+            memory = carried if conjugate else None
+            now = after
             yield now
             quiet = quiet + 1 if gain <= negligible else 0
             resting = distance(EUCLIDEAN, here.scaled).max() < spacing / 300
             stopped = quiet >= (QUIET_STEPS if resting else MAX_QUIET_STEPS)
         elif memory is not None or length != 1:
-            memory, length = None, 1.0
+            memory = None
+            length = 1.0
         else:
-            haze, stopped = haze / 100, haze < 1e-9 * mean_density
+            stopped = background < 1e-9 * mean_density
+            background = background / 100
         if stopped:
             # That is convergence only if the gradient promises next to nothing.
             if (here.gradient * here.scaled).sum() > 100 * negligible * now.travel:
@@ -107,7 +116,8 @@ def iterates(problem: Problem, start: Layout, *, conjugate: bool) -> Iterator[It
 
 def _with_idle_employed(problem: Problem, now: Iterate) -> Iterate | None:
     """A facility without demand has no gradient. Cut it a part of the region where it can serve most."""
-    regions, sites = now.layout.regions, now.layout.sites
+    regions = now.layout.regions
+    sites = now.layout.sites
     for idle in np.flatnonzero(now.layout.demand == 0).tolist():
         gaps = np.where((sites == sites[idle]).all(axis=1, keepdims=True), [1.0, 0.0], sites - sites[idle])
         normals = gaps / distance(EUCLIDEAN, gaps)[:, None]
@@ -123,7 +133,8 @@ def _with_idle_employed(problem: Problem, now: Iterate) -> Iterate | None:
 
 def _conjugate(here: Slopes, steering: Floats, scaled: Floats, direction: Floats) -> Floats:
     """Polak-Ribière's direction, from the last step's three; it restarts when it would not descend."""
-    change, before = (here.scaled * (here.steering - steering)).sum(), (scaled * steering).sum()
+    change = (here.scaled * (here.steering - steering)).sum()
+    before = (scaled * steering).sum()
     bent = -here.scaled + (np.clip(change, 0, 2 * before) / before if before > 0 else 0) * direction
     return bent if (bent * here.gradient).sum() < -0.1 * (here.scaled * here.gradient).sum() else -here.scaled
 
@@ -138,11 +149,12 @@ def _carried(arrivals: Floats, mesh: Mesh, *vectors: Floats) -> tuple[Floats, ..
 def _line_search(
     problem: Problem, now: Iterate, direction: Floats, gradient: Floats, length: float, spacing: float
 ) -> tuple[float, Iterate] | None:
-    reach, slope = distance(EUCLIDEAN, direction).max(), (gradient * direction).sum()
+    reach = distance(EUCLIDEAN, direction).max()
+    slope = (gradient * direction).sum()
     if reach == 0 or slope > 0:
         return None
 
-    def attempt(length: float, bar: float) -> Iterate | None:
+    def attempt(length: float, cutoff: float) -> Iterate | None:
         bent = straightened(
             moved(now.mesh, length * direction, now.layout.sites), (0.03 * length * reach) ** 2
         )
@@ -150,7 +162,7 @@ def _line_search(
         # Straight borders are preferred, but a bend may stay for as long as it pays.
         for mesh in (straight,) if straight is bent else (straight, bent):
             layout = locate(problem, mesh.regions(), now.layout.sites, now.tolerance)
-            if layout.travel.sum() <= bar:
+            if layout.travel.sum() <= cutoff:
                 return Iterate(mesh, layout, now.tolerance, moved=True)
         return None
 

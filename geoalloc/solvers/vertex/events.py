@@ -30,11 +30,10 @@ def first_mesh(regions: Shapes, sites: Floats, frame: Floats) -> Mesh:
     """The mesh of given regions. What they leave of the frame goes to the nearest of them."""
     grid = snapping_grid(np.abs(frame).max())
     frame = np.concatenate([np.floor(frame[:2] / grid), np.ceil(frame[2:] / grid)]) * grid
-    box, present = shapely.box(*frame), np.flatnonzero(~shapely.is_empty(regions))
-    lines, rest = (
-        list(shapely.boundary(regions[present])),
-        shapely.difference(box, shapely.union_all(regions, grid_size=grid)),
-    )
+    box = shapely.box(*frame)
+    present = np.flatnonzero(~shapely.is_empty(regions))
+    lines = list(shapely.boundary(regions[present]))
+    rest = shapely.difference(box, shapely.union_all(regions, grid_size=grid))
     if rest.area > 1e-9 * box.area:
         around = shapely.voronoi_polygons(shapely.multipoints(sites[present]), extend_to=box, only_edges=True)
         lines.append(shapely.intersection(around, rest))
@@ -81,7 +80,8 @@ def straightened(mesh: Mesh, largest: float) -> Mesh:
     while True:
         tail, head = mesh.edges[:2]
         ends, neighbours = np.append(tail, head), np.append(head, tail)
-        before, after = np.full(len(mesh.points), len(mesh.points)), np.zeros(len(mesh.points), np.int64)
+        before = np.full(len(mesh.points), len(mesh.points))
+        after = np.zeros(len(mesh.points), np.int64)
         np.minimum.at(before, ends, neighbours)
         np.maximum.at(after, ends, neighbours)
         areas = np.abs(cross(mesh.points[before] - mesh.points, mesh.points[after] - mesh.points)) / 2
@@ -129,11 +129,13 @@ def _claims(mesh: Mesh, points: Floats, sites: Floats) -> Ints:
 def _overlap_halves(tangled: Mesh) -> Shapes:
     """Where two border vertices have passed each other, a cut from between them to their edges' crossing."""
     tail, head, _, right = tangled.edges
-    first, last = tail[right < 0], head[right < 0]
+    first = tail[right < 0]
+    last = head[right < 0]
     centre = tangled.frame.reshape(2, 2).mean(axis=0)
     backwards = cross(tangled.points[first] - centre, tangled.points[last] - centre) < 0
     inner = tangled.borders()[:2]
-    lines, cuts = tangled.lines(*inner), []
+    lines = tangled.lines(*inner)
+    cuts = []
     for a, b in zip(first[backwards], last[backwards], strict=True):
         one, other = (lines[(inner[0] == k) | (inner[1] == k)] for k in (a, b))
         crossing = shapely.get_coordinates(shapely.intersection(one[:1, None], other[:1]))

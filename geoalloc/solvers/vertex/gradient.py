@@ -23,19 +23,20 @@ class Slopes(NamedTuple):
     scaled: Floats  # `steering` over the demand along the edges: a length
 
 
-def slopes(problem: Problem, mesh: Mesh, sites: Floats, haze: float, longest: float) -> Slopes:
-    """Edges through empty land have no gradient, and would stray. A `haze` of demand steers them too."""
+def slopes(problem: Problem, mesh: Mesh, sites: Floats, background: float, longest: float) -> Slopes:
+    """Edges through empty land have no gradient, and would stray. A `background` density steers them."""
     tail, head, left, right = mesh.borders()
-    edges, ends = np.hstack([mesh.points[tail], mesh.points[head]]), np.column_stack([tail, head])
-    real, hazy = (
+    edges = np.hstack([mesh.points[tail], mesh.points[head]])
+    ends = np.column_stack([tail, head])
+    real, faint = (
         Borders.of(edges, left, right, nodes, sites, problem.metric)
-        for nodes in (problem.density.along(edges), even_nodes(edges, haze))
+        for nodes in (problem.density.along(edges), even_nodes(edges, background))
     )
     gradient, extra = (
         sum_of(ends.ravel(), b.end_gradients().reshape(-1, 2), len(mesh.points)) * mesh.free
-        for b in (real, hazy)
+        for b in (real, faint)
     )
-    stiffness = _stiffness(real, ends, mesh) + _stiffness(hazy, ends, mesh)
+    stiffness = _stiffness(real, ends, mesh) + _stiffness(faint, ends, mesh)
     return Slopes(gradient, gradient + extra, _scaled(gradient + extra, stiffness, mesh, longest))
 
 

@@ -55,7 +55,8 @@ class Mesh:
     def edges(self) -> tuple[Ints, Ints, Ints, Ints]:
         """Every edge once: first vertex, last vertex, the region on its left, and on its right or NOBODY."""
         tail, head, left = self.sides
-        keys, twins = tail * len(self.points) + head, head * len(self.points) + tail
+        keys = tail * len(self.points) + head
+        twins = head * len(self.points) + tail
         order = np.argsort(keys)
         twin = order[np.searchsorted(keys, twins, sorter=order) % len(keys)]
         right = np.where(keys[twin] == twins, left[twin], NOBODY)
@@ -70,7 +71,8 @@ class Mesh:
     def free(self) -> Bools:
         """In x and in y: both for an interior vertex, one for a border vertex, neither for a corner."""
         tail, head, _, right = self.edges
-        tail, head = tail[right == NOBODY], head[right == NOBODY]
+        tail = tail[right == NOBODY]
+        head = head[right == NOBODY]
         across = np.abs(self.points[head] - self.points[tail]).argmin(axis=1)
         free = np.ones(self.points.shape, bool)
         free[tail, across] = free[head, across] = False

@@ -45,8 +45,10 @@ class Borders(NamedTuple):
         run = edges[:, 2:] - edges[:, :2]
         normals = run[:, ::-1] * [1, -1] / np.maximum(distance(EUCLIDEAN, run), 1e-300)[:, None]
         points = edges[edge, :2] + t[:, None] * run[edge]
-        a, b = points - sites[left[edge]], points - sites[right[edge]]
-        dearer, slopes = distance(metric, a) - distance(metric, b), (slope(metric, a), slope(metric, b))
+        a = points - sites[left[edge]]
+        b = points - sites[right[edge]]
+        dearer = distance(metric, a) - distance(metric, b)
+        slopes = (slope(metric, a), slope(metric, b))
         return cls(len(edges), edge, t, weight, left[edge], right[edge], normals[edge], dearer, *slopes)
 
     def steepness(self) -> Floats:

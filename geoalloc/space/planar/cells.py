@@ -33,10 +33,13 @@ def _straight_cells(
 ) -> tuple[Floats, Ints]:
     """Cut the frame by each rival. Rows are x, y and the region beyond; work is relative to the site."""
     n = len(sites)
-    out, starts = np.empty((8 * n, 3)), np.zeros(n + 1, np.int64)
-    ring, spare = np.empty((64, 3)), np.empty((64, 3))
+    out = np.empty((8 * n, 3))
+    starts = np.zeros(n + 1, np.int64)
+    ring = np.empty((64, 3))
+    spare = np.empty((64, 3))
     for i in range(n):
-        count, reach = len(frame), np.inf
+        count = len(frame)
+        reach = np.inf
         for k in range(count):
             _put(ring, k, frame[k, 0] - sites[i, 0], frame[k, 1] - sites[i, 1], float(NOBODY))
         for j in order:
@@ -77,7 +80,8 @@ def _cut(ring: Floats, count: int, out: Floats, a: float, b: float, c: float, ri
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
         x, y, dx, dy = ring[k, 0], ring[k, 1], ring[after, 0] - ring[k, 0], ring[after, 1] - ring[k, 1]
-        over, over_after = a * x + b * y - c, a * ring[after, 0] + b * ring[after, 1] - c
+        over = a * x + b * y - c
+        over_after = a * ring[after, 0] + b * ring[after, 1] - c
         if over <= 0:
             _put(out, end, x, y, ring[k, 2])
             end += 1
@@ -106,7 +110,8 @@ def _cut_manhattan(ring: Floats, count: int, spare: Floats, dx: float, dy: float
         if cuts:
             return _without_straight_corners(spare, bent, ring)
         a, b = (side, 0.0) if axis == 0 else (0.0, side)
-        count, cuts = _cut(spare, bent, ring, a, b, abs(ahead) / 2, rival), True
+        count = _cut(spare, bent, ring, a, b, abs(ahead) / 2, rival)
+        cuts = True
     return count
 
 
@@ -120,7 +125,8 @@ def _bend(ring: Floats, count: int, out: Floats, axis: int, level: float) -> int
         end += 1
         if (ring[k, axis] - level) * (ring[after, axis] - level) < 0:
             t = (level - ring[k, axis]) / (ring[after, axis] - ring[k, axis])
-            out[end, axis], out[end, 2] = level, ring[k, 2]
+            out[end, axis] = level
+            out[end, 2] = ring[k, 2]
             out[end, 1 - axis] = ring[k, 1 - axis] + t * (ring[after, 1 - axis] - ring[k, 1 - axis])
             end += 1
     return end
@@ -131,7 +137,8 @@ def _without_straight_corners(ring: Floats, count: int, out: Floats) -> int:
     size = 0.0
     for k in range(count):
         size = max(size, abs(ring[k, 0]) + abs(ring[k, 1]))
-    end, before = ZERO, count - 1
+    end = ZERO
+    before = count - 1
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
         ax, ay = ring[k, 0] - ring[before, 0], ring[k, 1] - ring[before, 1]
@@ -140,5 +147,6 @@ def _without_straight_corners(ring: Floats, count: int, out: Floats) -> int:
         # The first and last corners stay, so that `before` is always one that was kept.
         if not (straight and ring[k, 2] == ring[before, 2] and 0 < k < count - 1):
             _put(out, end, ring[k, 0], ring[k, 1], ring[k, 2])
-            end, before = end + 1, k
+            end = end + 1
+            before = k
     return end

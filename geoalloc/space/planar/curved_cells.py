@@ -35,18 +35,21 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
     n = len(sites)
     out: Floats = np.empty((32 * n, 3))
     starts = np.zeros(n + 1, np.int64)
-    sectors, spare = np.empty((6 * n + 64, 7)), np.empty((6 * n + 64, 7))
+    sectors = np.empty((6 * n + 64, 7))
+    spare = np.empty((6 * n + 64, 7))
     size = math.hypot(frame[2] - frame[0], frame[3] - frame[1])
     for i in range(n):
         x, y = sites[i, 0], sites[i, 1]
-        count, reach = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0), np.inf
+        count = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0)
+        reach = np.inf
         for side in range(3):
             bx = 1 / (frame[0] - x) if side == 0 else 0.0
             by = 0.0 if side == 0 else 1 / (frame[2 * side - 1] - y)
             count = _add_wall(sectors, count, spare, 0.0, bx, by, -2.0 - side)
             sectors, spare = spare, sectors
         for j in order:
-            dx, dy, dearer = sites[j, 0] - x, sites[j, 1] - y, prices[i] - prices[j]
+            dx, dy = sites[j, 0] - x, sites[j, 1] - y
+            dearer = prices[i] - prices[j]
             apart = math.sqrt(dx * dx + dy * dy)
             if apart < SAME_SPOT * size:
                 apart = 0.0
@@ -55,7 +58,8 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
                 break
             if apart > 0 and -dearer <= ECLIPSE * apart and apart - dearer < 2 * reach:
                 scale = 2 / ((apart - dearer) * (apart + dearer))
-                a, bx, by = dearer * scale, dx * scale, dy * scale
+                a = dearer * scale
+                bx, by = dx * scale, dy * scale
                 if not _may_cut(sectors, count, a, bx, by):
                     continue
                 count = _add_wall(sectors, count, spare, a, bx, by, float(j))
@@ -71,8 +75,11 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
 def _add_sector(out: Floats, end: int, angle: float, a: float, bx: float, by: float, rival: float) -> int:
     if end > 0 and out[end - 1, RIVAL] == rival:
         return end
-    out[end, ANGLE], out[end, A], out[end, BX], out[end, BY], out[end, RIVAL] = angle, a, bx, by, rival
-    out[end, COS], out[end, SIN] = math.cos(angle), math.sin(angle)
+    out[end, ANGLE], out[end, A] = angle, a
+    out[end, BX], out[end, BY] = bx, by
+    out[end, RIVAL] = rival
+    out[end, COS] = math.cos(angle)
+    out[end, SIN] = math.sin(angle)
     return end + 1
 
 
@@ -81,7 +88,8 @@ def _may_cut(sectors: Floats, count: int, a: float, bx: float, by: float) -> boo
     """A test without trigonometry: a wall gains most at a sector's ends, or straight along its lead in b."""
     for k in range(count):
         after = k + 1 if k + 1 < count else 0
-        da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]
+        da = a - sectors[k, A]
+        dx, dy = bx - sectors[k, BX], by - sectors[k, BY]
         x0, y0, x1, y1 = sectors[k, COS], sectors[k, SIN], sectors[after, COS], sectors[after, SIN]
         if da + max(dx * x0 + dy * y0, dx * x1 + dy * y1) > 0:
             return True
@@ -96,13 +104,19 @@ def _add_wall(sectors: Floats, count: int, out: Floats, a: float, bx: float, by:
     """Give the new wall every direction in which it is nearer than the present one."""
     end = ZERO
     for k in range(count):
-        begin, stop = sectors[k, ANGLE], sectors[k + 1, ANGLE] if k + 1 < count else TURN
-        da, dx, dy = a - sectors[k, A], bx - sectors[k, BX], by - sectors[k, BY]
-        swing, first, second = math.sqrt(dx * dx + dy * dy), stop, stop
+        begin = sectors[k, ANGLE]
+        stop = sectors[k + 1, ANGLE] if k + 1 < count else TURN
+        da = a - sectors[k, A]
+        dx, dy = bx - sectors[k, BX], by - sectors[k, BY]
+        swing = math.sqrt(dx * dx + dy * dy)
+        first, second = stop, stop
         if abs(da) < swing:
-            middle, half = math.atan2(dy, dx), math.acos(-da / swing)
-            one, other = (middle - half) % TURN, (middle + half) % TURN
-            first, second = min(one, other), max(one, other)
+            middle = math.atan2(dy, dx)
+            half = math.acos(-da / swing)
+            one = (middle - half) % TURN
+            other = (middle + half) % TURN
+            first = min(one, other)
+            second = max(one, other)
         for change in (first, second, stop):
             until = min(change, stop)
             if until > begin:
@@ -141,9 +155,11 @@ def _draw(
         end += 1
         if j < 0 or prices[i] == prices[j]:
             continue
-        dx, dy, dearer = sites[j, 0] - sites[i, 0], sites[j, 1] - sites[i, 1], prices[i] - prices[j]
+        dx, dy = sites[j, 0] - sites[i, 0], sites[j, 1] - sites[i, 1]
+        dearer = prices[i] - prices[j]
         apart = math.sqrt(dx * dx + dy * dy)
-        ux, uy, width = dx / apart, dy / apart, math.sqrt((apart - dearer) * (apart + dearer)) / 2
+        ux, uy = dx / apart, dy / apart
+        width = math.sqrt((apart - dearer) * (apart + dearer)) / 2
         t0, t1 = math.asinh((ux * y0 - uy * x0) / width), math.asinh((ux * y1 - uy * x1) / width)
         for step in range(math.floor(t0 / ARC_STEP) + 1, math.ceil(t1 / ARC_STEP)):
             ahead = (apart - dearer * math.cosh(step * ARC_STEP)) / 2

@@ -14,7 +14,8 @@ FEW_LUMPS = 20_000
 
 
 def distances(problem: Problem, layout: Layout) -> Trips:
-    density, metric = problem.density, _plain(problem.metric)
+    density = problem.density
+    metric = _plain(problem.metric)
     lumps = density.lumps(layout.regions, layout.sites, density.tolerance)
     totals = travel_of(lumps, layout.sites, metric) if problem.metric == SQUARED else layout.travel
     farthest = density.farthest(layout.regions, layout.sites, 0.0 if metric == MANHATTAN else None)
@@ -30,7 +31,8 @@ def distances(problem: Problem, layout: Layout) -> Trips:
 
 
 def _true_percentile(problem: Problem, layout: Layout, rough: Floats, k: int) -> float:
-    km, km_a_percent = rough[k], (rough[k + 5] - rough[k - 5]) / 10
+    km = rough[k]
+    km_a_percent = (rough[k + 5] - rough[k - 5]) / 10
     for _ in range(6):
         short = k - 100 * within(problem, layout, km).sum() / layout.demand.sum()
         km = np.clip(km + short * km_a_percent, rough[k - 8], rough[k + 8])

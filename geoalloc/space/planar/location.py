@@ -14,7 +14,7 @@ from geoalloc.space.planar.weber import best_candidate, best_on_outline, best_po
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.siting import Siting
 
-MAX_LOOKS = 12
+MAX_REFINEMENTS = 12
 MAX_MEDIAN_STEPS = 60
 
 
@@ -47,12 +47,14 @@ def locate(
 ) -> Layout:
     """Move each new facility to its region's centroid, Weber point or medians, or the best permitted point.
 
-    `sitings` gives each region its own ground, in place of the problem's.
+    `sitings` gives each region its own land, in place of the problem's.
     """
     tolerance = tolerance or problem.density.tolerance
-    sites, demand, travel = np.array(sites, dtype=float), np.zeros(len(sites)), np.zeros(len(sites))
+    travel = np.zeros(len(sites))
+    demand = np.zeros(len(sites))
+    sites = np.array(sites, dtype=float)
     unsettled = np.ones(len(sites), bool)
-    for _ in range(MAX_LOOKS):
+    for _ in range(MAX_REFINEMENTS):
         lumps = problem.density.lumps(
             regions.only(unsettled), None if problem.metric == SQUARED else sites, tolerance
         )
@@ -67,7 +69,8 @@ def locate(
         _keep_permitted(problem, lumps, sites, moved, movable, sitings)
         travel[unsettled] = travel_of(lumps, moved, problem.metric)[unsettled]
         # Lumps are finest around the old site. They serve for the new one only if it is close by.
-        shift, sites = distance(EUCLIDEAN, moved - sites), moved
+        shift = distance(EUCLIDEAN, moved - sites)
+        sites = moved
         unsettled &= (shift * demand > tolerance ** (1 / 3) * travel) & (problem.metric == EUCLIDEAN)
         if not unsettled.any():
             break
@@ -86,7 +89,8 @@ def _keep_permitted(
     if on_candidates:
         new[movable] = old[movable]
     for i in np.flatnonzero(movable).tolist():
-        siting, rows = sitings[i] if sitings else problem.siting, lumps.rows
+        siting = sitings[i] if sitings else problem.siting
+        rows = lumps.rows
         span = rows, int(lumps.starts[i]), int(lumps.starts[i + 1])
         if siting.candidates is not None:
             free = siting.candidates[_free_candidates(siting, new, i, rows[span[1] : span[2], MASS].sum())]
@@ -125,10 +129,13 @@ def _medians(problem: Problem, regions: Regions, sites: Floats, whole: Floats, t
     mass, centroid = whole[:, MASS, None], whole[:, X : Y + 1]
     spread = np.sqrt(whole[:, [XX, YY]]) + 1e-12
     # A median lies within one deviation of the mean.
-    low, high = centroid - 1.01 * spread, centroid + 1.01 * spread
-    at, slope = np.where(mass > 0, np.clip(sites, low, high), sites), 0.6 / spread
+    low = centroid - 1.01 * spread
+    high = centroid + 1.01 * spread
+    at = np.where(mass > 0, np.clip(sites, low, high), sites)
+    slope = 0.6 / spread
     unsettled = np.broadcast_to(mass > 0, at.shape).copy()
-    last_at, last_excess = at, np.full(at.shape, np.inf)
+    last_at = at
+    last_excess = np.full(at.shape, np.inf)
     for _ in range(MAX_MEDIAN_STEPS):
         shares = _quadrants(problem, regions.only(unsettled[:, 0] | unsettled[:, 1]), at, tolerance)[
             ..., MASS

@@ -32,7 +32,8 @@ def pull(
     """Return the lumps' travel to (x, y), its gradient, and its Hessian as xx, xy, yy."""
     travel = gx = gy = hxx = hxy = hyy = 0.0
     for k in range(start, stop):
-        m, dx, dy = rows[k, MASS], x - rows[k, X], y - rows[k, Y]
+        m = rows[k, MASS]
+        dx, dy = x - rows[k, X], y - rows[k, Y]
         xx, xy, yy = rows[k, XX], rows[k, XY], rows[k, YY]
         if metric == SQUARED:
             travel += m * (dx * dx + dy * dy + xx + yy)

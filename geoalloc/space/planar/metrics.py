@@ -4,7 +4,9 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats
 
-EUCLIDEAN, SQUARED, MANHATTAN = 0, 1, 2
+EUCLIDEAN = 0
+SQUARED = 1
+MANHATTAN = 2
 METRICS = {"euclidean": EUCLIDEAN, "squared": SQUARED, "manhattan": MANHATTAN}
 
 

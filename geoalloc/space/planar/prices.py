@@ -73,18 +73,21 @@ def _newton(
         loads = density.lumps(regions, None, max(density.tolerance, 1e-7)).masses()
         return _Trial(shadow_prices, regions, loads - limits)
 
-    now, trust = trial(shadow_prices), 1.0
+    now = trial(shadow_prices)
+    trust = 1.0
     for _ in range(MAX_STEPS):
         if (now.errors <= allowed).all():
             break
         # A border through empty land could leap anywhere. A faint even demand holds it back.
-        damping, (edges, left, right) = now.errors.max() / trust, now.regions.borders()
+        damping = now.errors.max() / trust
+        (edges, left, right) = now.regions.borders()
         flows = np.zeros(len(edges))
         for nodes in (density.along(edges), even_nodes(edges, damping / area)):
             on = Borders.of(edges, left, right, nodes, sites, problem.metric)
             flows += sum_of(on.edge, on.weight / np.maximum(on.steepness(), 1e-12), len(edges))
         ridge = damping / usual_price * np.where(np.diff(now.regions.starts) == 0, 1.0, 0.01)
-        step, length = _newton_step(flows, left, right, now, ridge), 1.0
+        step = _newton_step(flows, left, right, now, ridge)
+        length = 1.0
         for _ in range(30):
             shadow_prices = np.maximum(now.shadow_prices + length * step, 0)
             if problem.metric == EUCLIDEAN:
@@ -139,7 +142,8 @@ def _newton_step(flows: Floats, left: Ints, right: Ints, now: _Trial, ridge: Flo
     links = links + links.T
     response = (sparse.diags_array(links.sum(axis=1) + ridge) - links).tocsr()
     # With this sign pattern the set of charging facilities only grows, so the loop ends.
-    step, charging = -shadow_prices, np.zeros(len(shadow_prices), bool)
+    step = -shadow_prices
+    charging = np.zeros(len(shadow_prices), bool)
     while (joining := ~charging & (excess > response @ step)).any():
         charging |= joining
         rest = excess + response @ np.where(charging, 0, shadow_prices)

@@ -33,7 +33,8 @@ def best_points(rows: Floats, starts: Ints, sites: Floats, metric: int, toleranc
                 trial = pull(rows, starts[i], starts[i + 1], x + dx, y + dy, metric)
                 if trial[0] < travel - 0.1 * promised:
                     break
-                dx, dy, promised = dx / 2, dy / 2, promised / 2
+                dx, dy = dx / 2, dy / 2
+                promised = promised / 2
             if not trial[0] < travel:
                 break
             x, y = x + dx, y + dy
@@ -50,7 +51,10 @@ def best_on_outline(
     A quadratic model of travel nominates the best point in each direction; true travel picks among
     them, and the model is drawn again at the winner.
     """
-    least, nominees, best_x, best_y, damping = np.inf, np.empty((SECTORS, 3)), x, y, 1.0
+    least = np.inf
+    nominees = np.empty((SECTORS, 3))
+    best_x, best_y = x, y
+    damping = 1.0
     for _ in range(24):
         _travel, gx, gy, hxx, hxy, hyy = pull(rows, start, stop, best_x, best_y, metric)
         ridge = 1e-3 * (hxx + hyy) + 1e-100
@@ -74,7 +78,8 @@ def best_on_outline(
             if nominees[sector, 0] < np.inf:
                 travel = pull(rows, start, stop, nominees[sector, 1], nominees[sector, 2], metric)[0]
                 if travel < least:
-                    least, best_x, best_y = travel, nominees[sector, 1], nominees[sector, 2]
+                    least = travel
+                    best_x, best_y = nominees[sector, 1], nominees[sector, 2]
         if not least < before * (1 - 1e-10):
             if damping > 4:
                 break
@@ -94,15 +99,21 @@ def best_candidate(rows: Floats, start: int, stop: int, candidates: Floats, firs
 
     Each one tried gives a tangent plane below travel, which rules out most of the others.
     """
-    floors, best, least, trying = np.zeros(len(candidates)), first, np.inf, first
+    floors = np.zeros(len(candidates))
+    best = first
+    least = np.inf
+    trying = first
     while trying >= 0:
         x, y = candidates[trying, 0], candidates[trying, 1]
         travel, gx, gy, _, _, _ = pull(rows, start, stop, x, y, metric)
         if travel < least:
             best, least = trying, travel
-        floors[trying], trying, lowest = np.inf, -1, least
+        floors[trying] = np.inf
+        trying = -1
+        lowest = least
         for k in range(len(candidates)):
             floors[k] = max(floors[k], travel + gx * (candidates[k, 0] - x) + gy * (candidates[k, 1] - y))
             if floors[k] < lowest:
-                trying, lowest = k, floors[k]
+                trying = k
+                lowest = floors[k]
     return best

@@ -12,13 +12,13 @@ from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import with_best_regions
 from geoalloc.solvers.count import cheapest_plan, plans_for
 from geoalloc.solvers.methods import finish, search_and_finish
-from geoalloc.solvers.search import balance
-from geoalloc.solvers.search.annealing import Arena, resized, settled
-from geoalloc.solvers.search.cheapest import two_cheapest
+from geoalloc.solvers.search.annealing import ReducedProblem, resized, settled
 from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import SOFT, assign, length
-from geoalloc.solvers.search.priced_moves import PricedArena, anneal_priced
+from geoalloc.solvers.search.priced import balance
+from geoalloc.solvers.search.priced.cheapest import two_cheapest
+from geoalloc.solvers.search.priced.moves import PricedProblem, anneal_priced
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
 from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED
@@ -44,7 +44,7 @@ def cost_of(outcome):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_two_nearest_sites_are_those_of_brute_force(metric):
-    cloud = Arena.of(problem_on(island(0)[0], metric), 30, 1).cloud
+    cloud = ReducedProblem.of(problem_on(island(0)[0], metric), 30, 1).cloud
     sites = np.random.default_rng(0).normal(12, 5, (60, 2))
     found, order = assign(cloud, sites, metric), np.argsort(trips(metric, cloud[:, X : Y + 1], sites), axis=1)
     assert np.array_equal(found.owner, order[:, 0])
@@ -56,13 +56,16 @@ def test_the_two_nearest_sites_are_those_of_brute_force(metric):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_cold_moves_only_improve_and_keep_true_books(metric):
-    arena, rng = Arena.of(problem_on(island(1)[0], metric), 10, 1)._replace(fixed=2), np.random.default_rng(0)
-    first = resized(arena, np.array([[3.0, 3], [12, 5]]), 6, rng)
-    sites, best, found = first.copy(), first.copy(), assign(arena.cloud, first, metric)
+    reduced, rng = (
+        ReducedProblem.of(problem_on(island(1)[0], metric), 10, 1)._replace(fixed=2),
+        np.random.default_rng(0),
+    )
+    first = resized(reduced, np.array([[3.0, 3], [12, 5]]), 6, rng)
+    sites, best, found = first.copy(), first.copy(), assign(reduced.cloud, first, metric)
     try_moves(
-        arena.cloud,
+        reduced.cloud,
         sites,
-        *arena[1:],
+        *reduced[1:],
         found.owner,
         found.length,
         np.zeros(6),
@@ -71,27 +74,27 @@ def test_cold_moves_only_improve_and_keep_true_books(metric):
         best,
     )
     assert np.array_equal(sites[:2], first[:2])
-    assert arena.cloud[:, MASS] @ found.length == pytest.approx(settled(arena, sites, 0).value, rel=1e-5)
-    assert settled(arena, best, 0).value < 0.97 * settled(arena, first, 0).value
+    assert reduced.cloud[:, MASS] @ found.length == pytest.approx(settled(reduced, sites, 0).value, rel=1e-5)
+    assert settled(reduced, best, 0).value < 0.97 * settled(reduced, first, 0).value
 
 
 def test_crossing_takes_each_town_from_the_plan_that_serves_it_better():
     west, east = [(10, 20), (10, 32), (22, 20)], [(80, 70), (80, 82), (92, 70)]
-    arena = Arena.of(problem_on(towns(west + east, [5, 3, 1, 5, 3, 1])), 4, 1)
+    reduced = ReducedProblem.of(problem_on(towns(west + east, [5, 3, 1, 5, 3, 1])), 4, 1)
     one, other = (
         np.array([west[0], west[1], east[0], east[2]], float),
         np.array([west[0], west[2], east[0], east[1]], float),
     )
-    child = crossed(arena, settled(arena, one, 20), settled(arena, other, 20))
+    child = crossed(reduced, settled(reduced, one, 20), settled(reduced, other, 20))
     assert trips(EUCLIDEAN, np.array([*west[:2], *east[:2]]), child.sites).min(axis=1).max() < 1
 
 
 def test_exchanges_end_where_no_single_one_helps():
     density, candidates = island(2)[0], np.random.default_rng(2).uniform(0, 24, (25, 2))
-    arena = Arena.of(problem_on(density, siting=Siting(density.market, candidates)), 4, 1)
-    found = swapped(arena, candidates[:4], Deadline())
+    reduced = ReducedProblem.of(problem_on(density, siting=Siting(density.market, candidates)), 4, 1)
+    found = swapped(reduced, candidates[:4], Deadline())
     rivals = [np.vstack([np.delete(found.sites, i, axis=0), new]) for i in range(4) for new in candidates]
-    assert found.value <= min(settled(arena, sites, 0).value for sites in rivals) * (1 + 1e-9)
+    assert found.value <= min(settled(reduced, sites, 0).value for sites in rivals) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -135,14 +138,14 @@ def test_prices_on_the_cloud_agree_with_those_on_the_density(metric):
         problem_on(density, metric, capacity=0.26 * density.total),
         np.array([[5.0, 6], [9, 12], [12, 17], [16, 9]]),
     )
-    cloud, _, _, ground = Arena.of(problem, 4, 1)
+    cloud, _, _, siting = ReducedProblem.of(problem, 4, 1)
     table = np.zeros((4, 8))
     table[:, :2], table[:, balance.CAPACITY] = sites, 0.26
     value = balance.balance(
         cloud,
         table,
         metric,
-        ground,
+        siting,
         0.0,
         1.0,
         200,
@@ -152,31 +155,39 @@ def test_prices_on_the_cloud_agree_with_those_on_the_density(metric):
     )
     layout = with_best_regions(problem, sites)
     assert value == pytest.approx(layout.travel.sum() / density.total, rel=3e-3)
-    assert table[:, balance.RENT] == pytest.approx(layout.prices, abs=0.08 * layout.prices.max())
+    assert table[:, balance.SHADOW_PRICE] == pytest.approx(layout.prices, abs=0.08 * layout.prices.max())
 
 
 @pytest.mark.parametrize("metric", [EUCLIDEAN, SQUARED])
 @pytest.mark.parametrize("n", [2, 30, 200])
 def test_the_two_cheapest_are_those_of_brute_force(metric, n):
-    rng, cloud = np.random.default_rng(n), Arena.of(problem_on(island(0)[0], metric), n, 1).cloud
-    work, offers = np.empty((7, len(cloud)), np.float32), np.empty((5, n), np.float32)
-    work[:3], offers[:2], offers[2] = cloud[:, X:].T, rng.uniform(0, 24, (2, n)), rng.exponential(1, n)
-    two_cheapest(work, offers, metric)
-    squares = ((work[:2, :, None] - offers[:2, None]) ** 2).sum(axis=0) + work[2, :, None]
-    costs = (squares if metric == SQUARED else np.sqrt(squares)) + offers[2]
+    rng, cloud = np.random.default_rng(n), ReducedProblem.of(problem_on(island(0)[0], metric), n, 1).cloud
+    work, facilities = np.empty((7, len(cloud)), np.float32), np.empty((5, n), np.float32)
+    work[:3], facilities[:2], facilities[2] = (
+        cloud[:, X:].T,
+        rng.uniform(0, 24, (2, n)),
+        rng.exponential(1, n),
+    )
+    two_cheapest(work, facilities, metric)
+    squares = ((work[:2, :, None] - facilities[:2, None]) ** 2).sum(axis=0) + work[2, :, None]
+    costs = (squares if metric == SQUARED else np.sqrt(squares)) + facilities[2]
     np.testing.assert_allclose(work[3:5].T, np.sort(costs)[:, :2], rtol=1e-5)
     np.testing.assert_allclose(np.take_along_axis(costs, work[5:].T.astype(int), 1), work[3:5].T, rtol=1e-5)
 
 
 def test_rents_of_many_facilities_come_to_rest():
     """On a coarse cloud they can swing between two states, neither quite in balance."""
-    cloud, _, metric, ground = Arena.of(problem_on(island(0)[0]), 100, 0.5)
+    cloud, _, metric, siting = ReducedProblem.of(problem_on(island(0)[0]), 100, 0.5)
     owner, trips = np.empty(len(cloud), np.int64), np.empty(len(cloud))
     for seed in range(20):
         table = np.zeros((100, 8))
         drawn = np.random.default_rng(seed).choice(len(cloud), 100, replace=False, p=cloud[:, MASS])
-        table[:, :2], table[:, balance.MOVES], table[:, balance.CAPACITY] = cloud[drawn, X : Y + 1], 1, 0.011
-        value = balance.balance(cloud, table, metric, ground, 0.0, 1.0, 300, np.inf, owner, trips)
+        table[:, :2], table[:, balance.MOVABLE], table[:, balance.CAPACITY] = (
+            cloud[drawn, X : Y + 1],
+            1,
+            0.011,
+        )
+        value = balance.balance(cloud, table, metric, siting, 0.0, 1.0, 300, np.inf, owner, trips)
         assert value == pytest.approx(cloud[:, MASS] @ trips, rel=0.02)
         assert table[:, balance.LOAD].max() < 0.011 * 1.3
 
@@ -212,11 +223,11 @@ def test_the_cloud_values_plans_truly_under_capacities_and_economies_of_scale(n,
     density = island(n)[0]
     costs = Costs(capacity=1000, scale_exponent=0.5)
     problem = problem_on(density, metric, capacity=room * density.total / n, costs=costs)
-    arena = Arena.of(problem, n, 0.6)
+    reduced = ReducedProblem.of(problem, n, 0.6)
     table = np.zeros((n, 8))
-    table[:, :2], table[:, balance.MOVES] = np.random.default_rng(0).uniform(4, 20, (n, 2)), 1
+    table[:, :2], table[:, balance.MOVABLE] = np.random.default_rng(0).uniform(4, 20, (n, 2)), 1
     table[:, balance.CAPACITY], table[:, balance.LOAD] = room / n, 1 / n
-    priced = PricedArena(arena, 1000 / density.total**0.5, 0.5, None)
+    priced = PricedProblem(reduced, 1000 / density.total**0.5, 0.5, None)
     _, (best, *_) = anneal_priced(priced, table, np.full(100, 0.01), [0], Deadline())
     true = cost_of(finish(problem, "sla", best.sites, Deadline())) / density.total
     assert best.value == pytest.approx(true, rel=0.02)

@@ -60,7 +60,7 @@ def test_loads_come_to_balance_in_awkward_cases(metric, seed):
     assert (layout.demand <= problem.existing_capacities * 1.0005).all()
     assert (layout.demand >= problem.existing_capacities * 0.999)[layout.prices > 0].all()
 
-    # Rents from other sites are a poor start: they price one of the close sites out.
+    # Prices from other sites are a poor start: they price one of the close sites out.
     sites = sites + rng.normal(0, 0.01, sites.shape)
     again = with_best_regions(replace(problem, existing=sites), sites, layout)
     assert (again.demand <= problem.existing_capacities * 1.0005).all()

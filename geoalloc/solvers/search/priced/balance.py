@@ -7,20 +7,21 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel, vector_kernel
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.solvers.search.cheapest import two_cheapest
 from geoalloc.solvers.search.cloud import step_site
 from geoalloc.solvers.search.nearest import SOFT
+from geoalloc.solvers.search.priced.cheapest import two_cheapest
 from geoalloc.space.planar.metrics import SQUARED
 from geoalloc.space.siting import SitingArrays
 
 # A table of facilities has x and y, then these. Demand is a share of the whole; prices are distances.
-MOVES, CAPACITY, RENT, LOAD, MARGINAL, STEP = range(2, 8)
+MOVABLE, CAPACITY, SHADOW_PRICE, LOAD, MARGINAL, STEP = range(2, 8)
 LINKS = 16  # neighbours that are remembered, for each facility
-BALANCED, ROUGHLY = 0.02, 0.25  # errors in loads, as shares of the mean load
-STALLED = 2e-3  # of the mean trip: a change of rents that should never be too far
-PATIENCE = 4  # changes of rents that gain nothing: they may swing between two states for ever
+BALANCED = 0.02  # an error in loads, as a share of the mean load
+ROUGHLY = 0.25  # likewise
+STALLED = 2e-3  # of the mean trip: a change of prices that should never be too far
+PATIENCE = 4  # changes of prices that gain nothing: they may swing between two states for ever
 LIGHTEST = 0.03  # of the mean load: the least at which a marginal cost is taken
-HOPE = 6.0
+LOOKAHEAD = 6.0  # give up if this many more steps like the last would not reach the cutoff
 
 
 @kernel
@@ -32,66 +33,81 @@ def balance(
     scale: float,
     exponent: float,
     steps: int,
-    bar: float,
+    cutoff: float,
     owner: Ints,
     trips: Floats,
 ) -> float:
-    """Step the facilities in `table` until they rest or cannot get below `bar`.
+    """Step the facilities in `table` until they rest or cannot get below `cutoff`.
 
     A load costs ``scale × load ** exponent``. Returns the cost, or infinity if the loads did not come
     to balance; fills in each point's `owner` and its trip.
     """
-    n, count = len(table), len(cloud)
-    work, runner_up = np.empty((7, count), np.float32), np.empty(count, np.int64)
+    n = len(table)
+    count = len(cloud)
+    work = np.empty((7, count), np.float32)
+    runner_up = np.empty(count, np.int64)
     room = total = 0.0
     for j in range(n):
         room += table[j, CAPACITY]
     for k in range(count):
         total += cloud[k, MASS]
-        work[0, k], work[1, k] = cloud[k, X] - cloud[0, X], cloud[k, Y] - cloud[0, Y]
+        work[0, k] = cloud[k, X] - cloud[0, X]
+        work[1, k] = cloud[k, Y] - cloud[0, Y]
         work[2, k] = cloud[k, SOFT]
-    sums, partners, flows = np.empty((n, 4)), np.empty((n, LINKS), np.int64), np.empty((n, LINKS, 3))
-    offers = np.empty((5, n), np.float32)
-    value, saving, reach, floor, peak, idle = np.inf, np.inf, 0.0, -np.inf, -np.inf, 0
+    sums = np.empty((n, 4))
+    partners = np.empty((n, LINKS), np.int64)
+    flows = np.empty((n, LINKS, 3))
+    facilities = np.empty((5, n), np.float32)
+    value = np.inf
+    saving = np.inf
+    reach = 0.0
+    floor = -np.inf
+    peak = -np.inf
+    idle = 0
     for step in range(steps):
         for j in range(n if floor == -np.inf else 0):
-            # Near a load of 0 the price is so high that no rent could send demand back, even if it must.
+            # Near a load of 0 the marginal cost is so high that no price could send demand back, even if it must.
             load = max(table[j, LOAD], total - (room - table[j, CAPACITY]), LIGHTEST * total / n)
             table[j, MARGINAL] = scale * exponent * load ** (exponent - 1)
         for j in range(n):
-            offers[0, j], offers[1, j] = table[j, 0] - cloud[0, X], table[j, 1] - cloud[0, Y]
-            offers[2, j] = table[j, RENT] + table[j, MARGINAL]
-        two_cheapest(work, offers, metric)
+            facilities[0, j] = table[j, 0] - cloud[0, X]
+            facilities[1, j] = table[j, 1] - cloud[0, Y]
+            facilities[2, j] = table[j, SHADOW_PRICE] + table[j, MARGINAL]
+        two_cheapest(work, facilities, metric)
         for k in range(count):
             owner[k], runner_up[k] = int(work[5, k]), int(work[6, k])
         dual, travel = _share_out(cloud, work, owner, runner_up, table, metric, trips, sums, partners, flows)
-        error = concave = owed = 0.0
+        error = concave = slackness = 0.0
         for j in range(n):
-            load, excess = table[j, LOAD], table[j, LOAD] - table[j, CAPACITY]
-            dual -= table[j, RENT] * table[j, CAPACITY]
-            owed += table[j, RENT] * excess
+            load = table[j, LOAD]
+            excess = table[j, LOAD] - table[j, CAPACITY]
+            dual -= table[j, SHADOW_PRICE] * table[j, CAPACITY]
+            slackness += table[j, SHADOW_PRICE] * excess
             concave += scale * load**exponent - table[j, MARGINAL] * load
-            error = max(error, abs(excess) if table[j, RENT] > 0 else excess)
+            error = max(error, abs(excess) if table[j, SHADOW_PRICE] > 0 else excess)
         peak, idle = (dual, 0) if floor == -np.inf or dual > peak + 2e-5 * travel else (peak, idle + 1)
-        if dual < floor - 1e-5 * travel:  # the last change of rents went too far
+        if dual < floor - 1e-5 * travel:  # the last change of prices went too far
             for j in range(n):
-                table[j, RENT], table[j, STEP] = table[j, RENT] - 0.65 * table[j, STEP], 0.35 * table[j, STEP]
+                table[j, SHADOW_PRICE] = table[j, SHADOW_PRICE] - 0.65 * table[j, STEP]
+                table[j, STEP] = 0.35 * table[j, STEP]
             reach /= 2.5
             continue
-        # Where three borders meet in one point the loads jump, and no rents balance them closely.
+        # Where three borders meet in one point the loads jump, and no prices balance them closely.
         stuck = idle >= PATIENCE or (step > 0 and reach < STALLED * travel / total)
         stalled = stuck and error < 2 * ROUGHLY * total / n
         reach = min(max(1.6 * reach * total / travel, STALLED) if step else 1.0, 8.0) * travel / total
-        damping, floor = error / reach + 1e-9 * total * total / travel, dual
-        doubt = _rent_step(table, partners, flows, damping)
+        damping = error / reach + 1e-9 * total * total / travel
+        floor = dual
+        dual_gap = _price_step(table, partners, flows, damping)
         # While the sites still gain much, rough prices will do.
-        rough = error < ROUGHLY * total / n and doubt < min(0.3 * saving, 0.01 * travel)
-        # At wild rents, small errors in loads ruin the value.
-        trusted = doubt < 2e-4 * travel and abs(owed) < 0.02 * travel
+        rough = error < ROUGHLY * total / n and dual_gap < min(0.3 * saving, 0.01 * travel)
+        # At wild prices, small errors in loads ruin the value.
+        trusted = dual_gap < 2e-4 * travel and abs(slackness) < 0.02 * travel
         balanced = (error < BALANCED * total / n or stalled) and trusted
         if balanced or rough:
-            saving, value = max(value - (dual + doubt + concave), 0.0), dual + doubt + concave
-            if value - HOPE * (saving + doubt) > bar:
+            saving = max(value - (dual + dual_gap + concave), 0.0)
+            value = dual + dual_gap + concave
+            if value - LOOKAHEAD * (saving + dual_gap) > cutoff:
                 return np.inf
             if saving < 5e-5 * travel or step > 0.7 * steps:
                 if balanced:
@@ -99,10 +115,10 @@ def balance(
                 saving = 0.0
             else:
                 _step_sites(table, sums, partners, flows, metric, siting)
-                _rent_step(table, partners, flows, damping)
+                _price_step(table, partners, flows, damping)
                 floor = -np.inf
         for j in range(n):
-            table[j, RENT] += table[j, STEP]
+            table[j, SHADOW_PRICE] += table[j, STEP]
     return np.inf
 
 
@@ -113,7 +129,7 @@ def _step_sites(
     """Move the sites, and foresee the demand that each so draws from its neighbours."""
     for j in range(len(table)):
         x, y = table[j, 0], table[j, 1]
-        if table[j, MOVES]:
+        if table[j, MOVABLE]:
             step_site(table, j, sums, metric, siting)
         for slot in range(LINKS):
             if partners[j, slot] >= 0:
@@ -146,12 +162,15 @@ def _share_out(
             flows[j, slot, 0] = flows[j, slot, 1] = flows[j, slot, 2] = 0.0
     cost = travel = 0.0
     for k in range(len(cloud)):
-        i, j, m, soft = owner[k], runner_up[k], cloud[k, MASS], cloud[k, SOFT]
+        i = owner[k]
+        j = runner_up[k]
+        m, soft = cloud[k, MASS], cloud[k, SOFT]
         ax, ay = cloud[k, X] - table[i, 0], cloud[k, Y] - table[i, 1]
         bx, by = cloud[k, X] - table[j, 0], cloud[k, Y] - table[j, 1]
         trips[k] = ax * ax + ay * ay + soft if metric == SQUARED else math.sqrt(ax * ax + ay * ay + soft)
-        pull, gap = 2.0 if metric == SQUARED else 1 / trips[k], work[4, k] - work[3, k]
-        cost += m * (trips[k] + table[i, RENT] + table[i, MARGINAL])
+        pull = 2.0 if metric == SQUARED else 1 / trips[k]
+        gap = work[4, k] - work[3, k]
+        cost += m * (trips[k] + table[i, SHADOW_PRICE] + table[i, MARGINAL])
         travel += m * trips[k]
         if i != j and (metric == SQUARED or gap * gap < 12 * soft):
             other_pull = 2.0 if metric == SQUARED else 1 / math.sqrt(bx * bx + by * by + soft)
@@ -163,7 +182,8 @@ def _share_out(
             width = math.sqrt((1.5 if metric == SQUARED else 2.5) * soft * steep)
             if gap < width:
                 shared = m * (1 - gap / width) / 2
-                cost, m = cost - shared * (width - gap) / 2, m - shared
+                cost = cost - shared * (width - gap) / 2
+                m = m - shared
                 _add_pull(table, sums, j, shared, other_pull, bx, by)
                 _link(partners, flows, i, j, cloud[k, MASS] / width / 2, pull * ax, pull * ay)
                 _link(partners, flows, j, i, cloud[k, MASS] / width / 2, other_pull * bx, other_pull * by)
@@ -194,24 +214,26 @@ def _link(partners: Ints, flows: Floats, i: int, j: int, flow: float, ux: float,
 
 
 @kernel
-def _rent_step(table: Floats, partners: Ints, flows: Floats, damping: float) -> float:
-    """Newton's step for the rents, none below 0, by over-relaxed sweeps; return the cost it would add."""
+def _price_step(table: Floats, partners: Ints, flows: Floats, damping: float) -> float:
+    """Newton's step for the prices, none below 0, by over-relaxed sweeps; return the cost it would add."""
     for j in range(len(table)):
         table[j, STEP] = 0.0
     gain = 0.0
     for _ in range(12 + min(2 * len(table), 300)):
         for j in range(len(table)):
             excess = table[j, LOAD] - table[j, CAPACITY] - damping * table[j, STEP]
-            stiffness, slot = damping, 0
+            stiffness = damping
+            slot = 0
             while slot < LINKS and partners[j, slot] >= 0:
                 excess += flows[j, slot, 0] * (table[partners[j, slot], STEP] - table[j, STEP])
-                stiffness, slot = stiffness + flows[j, slot, 0], slot + 1
-            change = max(1.5 * excess / stiffness, -table[j, RENT] - table[j, STEP])
+                stiffness = stiffness + flows[j, slot, 0]
+                slot = slot + 1
+            change = max(1.5 * excess / stiffness, -table[j, SHADOW_PRICE] - table[j, STEP])
             table[j, STEP] += change
             gain += change * (excess - stiffness * change / 2)
     least = np.inf
     for j in range(len(table)):
-        least = min(least, table[j, RENT] + table[j, STEP])
+        least = min(least, table[j, SHADOW_PRICE] + table[j, STEP])
     for j in range(len(table)):
-        table[j, STEP] = max(table[j, STEP] - least, -table[j, RENT])
+        table[j, STEP] = max(table[j, STEP] - least, -table[j, SHADOW_PRICE])
     return gain

@@ -7,11 +7,11 @@ import numpy as np
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats, sum_of
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.solvers.search.annealing import Arena, Found, distinct
-from geoalloc.solvers.search.balance import CAPACITY, LOAD, MOVES
+from geoalloc.solvers.search.annealing import ReducedProblem, Solution, distinct
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
-from geoalloc.solvers.search.priced_moves import CLOUD_ERROR, PricedArena, anneal_priced
+from geoalloc.solvers.search.priced.balance import CAPACITY, LOAD, MOVABLE
+from geoalloc.solvers.search.priced.moves import CLOUD_ERROR, PricedProblem, anneal_priced
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.problem import Problem
@@ -23,52 +23,61 @@ LEAST_MOVES = 120
 MOVES_A_TASK = 1000
 POOLING = 1.5  # in radii of the cloud's points
 FEW_CANDIDATES = 60  # among so few, one exchange is a big step, and good plans lie apart: begin at more
-HEATS = (0.02, 0.003)
+TEMPERATURES = (0.02, 0.003)
 
 
 def priced_starts(
     problem: Problem, unpriced: Floats, settings: Settings, warm: Floats | None
 ) -> list[Floats]:
     """The best few sets of sites, from chains that begin at `unpriced`, at `warm`, and where demand is."""
-    arena, fixed = Arena.of(problem, len(unpriced), FINENESS if len(unpriced) < 30 else 0.8), problem.fixed
-    pools = _pools(problem, arena.cloud)
-    priced = _priced_arena(problem, arena._replace(fixed=len(pools)))
-    n, rng = len(unpriced) - fixed, np.random.default_rng(settings.seed)
+    reduced = ReducedProblem.of(problem, len(unpriced), FINENESS if len(unpriced) < 30 else 0.8)
+    fixed = problem.fixed
+    pools = _pools(problem, reduced.cloud)
+    priced = _priced_problem(problem, reduced._replace(fixed=len(pools)))
+    n = len(unpriced) - fixed
+    rng = np.random.default_rng(settings.seed)
     count = settings.chains(2)
     firsts = [unpriced[fixed:], *([warm[fixed:]] if warm is not None and len(warm) == len(unpriced) else [])]
-    firsts += [_where_demand_is(priced.arena, n, rng) for _ in range(count - len(firsts))]
+    firsts += [_where_demand_is(priced.reduced, n, rng) for _ in range(count - len(firsts))]
     moves = max(LEAST_MOVES, MOVES_A_FACILITY * n) * settings.effort * 2 / count
     if (listed := problem.siting.candidates) is not None and len(listed) <= FEW_CANDIDATES:
         firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
     tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
 
-    legs, found = math.ceil(moves / MOVES_A_TASK), list[Found]()
-    for leg, heats in enumerate(np.array_split(np.geomspace(*HEATS, math.ceil(moves)), legs)):
+    batches = math.ceil(moves / MOVES_A_TASK)
+    found = list[Solution]()
+    for batch, temperatures in enumerate(
+        np.array_split(np.geomspace(*TEMPERATURES, math.ceil(moves)), batches)
+    ):
         calls = [
-            (priced, table, heats, [settings.seed, k, leg], settings.deadline)
+            (priced, table, temperatures, [settings.seed, k, batch], settings.deadline)
             for k, table in enumerate(tables)
         ]
         for k, (last, bests) in enumerate(tasks.results(anneal_priced, calls, settings.executor)):
-            tables[k], found = last, found + bests
-        progress.advance((leg + 1) / legs)
+            tables[k] = last
+            found = found + bests
+        progress.advance((batch + 1) / batches)
         if settings.deadline.passed():
             break
     most = max(1, min(2 if problem.siting.candidates is None else 6, 40 // len(unpriced)))
     return [fitted(problem, each.sites[len(pools) :]) for each in distinct(found, most, CLOUD_ERROR)]
 
 
-def _priced_arena(problem: Problem, arena: Arena) -> PricedArena:
-    total, costs, siting = problem.density.total, problem.costs, problem.siting
+def _priced_problem(problem: Problem, reduced: ReducedProblem) -> PricedProblem:
+    total = problem.density.total
+    costs = problem.costs
+    siting = problem.siting
     scale = problem.scales * costs.capacity * total ** (costs.scale_exponent - 1) / costs.transport
-    sized = None
+    candidates = None
     if siting.candidates is not None and siting.capacities is not None:
-        sized = np.column_stack([siting.candidates, np.minimum(siting.capacities / total, 2)])
-    return PricedArena(arena, float(scale), costs.scale_exponent, sized)
+        candidates = np.column_stack([siting.candidates, np.minimum(siting.capacities / total, 2)])
+    return PricedProblem(reduced, float(scale), costs.scale_exponent, candidates)
 
 
 def _pools(problem: Problem, cloud: Floats) -> Floats:
     """Rows of x, y and capacity. Existing facilities too close for the cloud to part count as one."""
-    sites, pool = problem.existing, np.full(problem.fixed, -1)
+    sites = problem.existing
+    pool = np.full(problem.fixed, -1)
     if not len(sites):
         return np.empty((0, 3))
     spots = np.column_stack([np.zeros(len(sites)), sites, np.zeros(len(sites))])
@@ -82,16 +91,18 @@ def _pools(problem: Problem, cloud: Floats) -> Floats:
 
 def _table(problem: Problem, pools: Floats, sites: Floats) -> Floats:
     """A row for each pool of existing facilities, then one for each new site."""
-    new, capacities = sites[problem.fixed :], problem.capacities(sites)[problem.fixed :]
+    new = sites[problem.fixed :]
+    capacities = problem.capacities(sites)[problem.fixed :]
     table = np.zeros((len(pools) + len(new), 8))
-    table[:, :2], table[:, LOAD] = np.vstack([pools[:, :2], new]), 1 / len(table)
+    table[:, :2] = np.vstack([pools[:, :2], new])
+    table[:, LOAD] = 1 / len(table)
     table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)
-    table[len(pools) :, MOVES] = problem.siting.candidates is None
+    table[len(pools) :, MOVABLE] = problem.siting.candidates is None
     return table
 
 
-def _where_demand_is(arena: Arena, n: int, rng: np.random.Generator) -> Floats:
+def _where_demand_is(reduced: ReducedProblem, n: int, rng: np.random.Generator) -> Floats:
     """Sites with equal shares of demand between them, as tight capacities would have it."""
-    cloud = arena.cloud
+    cloud = reduced.cloud
     drawn = cloud[np.searchsorted(np.cumsum(cloud[:, MASS]), (np.arange(n) + rng.uniform(0.2, 0.8, n)) / n)]
-    return np.array([permitted(arena.siting, x, y) for x, y in drawn[:, X : Y + 1]])
+    return np.array([permitted(reduced.siting, x, y) for x, y in drawn[:, X : Y + 1]])

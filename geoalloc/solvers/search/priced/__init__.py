@@ -1,0 +1,1 @@
+"""The search under capacities and economies of scale."""
