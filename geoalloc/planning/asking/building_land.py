@@ -10,8 +10,8 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs.layers import features
-from geoalloc.inputs.tables.site_columns import counted
 from geoalloc.inputs.tables.sites import Sites
+from geoalloc.inputs.tables.table import counted
 from geoalloc.options import Asking
 from geoalloc.planning.asking.projecting import Projector
 from geoalloc.space.loads import closed

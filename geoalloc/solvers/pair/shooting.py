@@ -73,7 +73,7 @@ def _aim(problem: Problem, split: Split) -> Aim:
             )
 
         return Aim(split.parameters, shoot_segments)
-    assert isinstance(family, Straight)
+    assert isinstance(family, Straight)  # nosec B101
     normal = family.axes(split.parameters)[0]
     on_line = family.path(split.parameters).mean(axis=0)
     across = main_axis(normal)

@@ -39,7 +39,7 @@ def allocate(problem: Problem, sites: Floats, before: Layout | None = None) -> A
     shadow_prices = shadow_prices[pool_holders(problem, sites)]
     counts = np.zeros(len(sites), np.int64)
     counts[holders] = np.diff(regions.starts)
-    assert regions.beyond is not None
+    assert regions.beyond is not None  # nosec B101
     beyond = np.where(regions.beyond < 0, regions.beyond, holders[regions.beyond])
     return Allocation(
         Regions(regions.points, np.append(0, np.cumsum(counts)), beyond),

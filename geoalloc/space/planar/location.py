@@ -109,7 +109,7 @@ def _keep_permitted(
 
 def _free_candidates(siting: Siting, sites: Floats, i: int, load: float) -> Bools:
     """The candidates that facility i could move to: not taken, and large enough for its load."""
-    assert siting.candidates is not None
+    assert siting.candidates is not None  # nosec B101
     nearest = siting.candidate_at(sites)
     standing = (siting.candidates[nearest] == sites).all(axis=1)
     free = np.ones(len(siting.candidates), bool) if siting.capacities is None else siting.capacities >= load

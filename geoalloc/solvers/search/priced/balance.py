@@ -66,7 +66,7 @@ def balance(
     idle = 0
     for step in range(steps):
         for j in range(n if floor == -np.inf else 0):
-            # Near a load of 0 the marginal cost is so high that no price could send demand back, even if it must.
+            # Near a load of 0 the marginal cost is too high for any price to send demand back.
             load = max(table[j, LOAD], total - (room - table[j, CAPACITY]), LIGHTEST * total / n)
             table[j, MARGINAL] = scale * exponent * load ** (exponent - 1)
         for j in range(n):
