@@ -246,8 +246,13 @@ class Plan:
 
         return plot_history(self._record, ax=ax)
 
-    def explore(self) -> Map:
+    def explore(self, *, tiles: Any = "Esri.WorldGrayCanvas") -> Map:
         """Make an interactive map with the figures as tooltips. Needs folium, and a network to view.
+
+        Parameters
+        ----------
+        tiles : str, folium.TileLayer or None
+            The base map. "OpenStreetMap" refuses pages that are opened from a file, which name no referrer.
 
         Returns
         -------
@@ -255,7 +260,7 @@ class Plan:
         """
         from geoalloc.outputs.maps.interactive import explore
 
-        return explore(self._record)
+        return explore(self._record, tiles)
 
     def __getstate__(self) -> dict[str, Any]:
         # A demand may be hundreds of megabytes, or a lambda, which cannot be pickled.

@@ -282,7 +282,7 @@ def test_the_plan_is_shaped_like_the_design(demand):
         "region_id demand share area_km2 mean_km max_km travel "
         "cost_fixed cost_cap cost_trans cost_total geometry"
     )
-    assert " ".join(plan.facilities) == "region_id name existing demand mean_km lon lat geometry"
+    assert " ".join(plan.facilities) == "region_id name existing demand mean_km lon lat order gain geometry"
     assert (shapely.get_type_id(plan.regions.geometry) == shapely.GeometryType.MULTIPOLYGON).all()
     assert plan.regions["demand"].is_monotonic_decreasing
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from geoalloc._support.arrays import Shapes
 from geoalloc._support.extras import require
+from geoalloc.errors import OptionError
 from geoalloc.outputs import colours
 from geoalloc.outputs.projection import in_crs
 from geoalloc.outputs.text import wording
@@ -25,7 +26,7 @@ DETAIL = 1 / 50_000
 TOOLTIP_STYLE = "<style>.facts { font-size: 12px; line-height: 1.2 } .facts th { padding-right: 1em }</style>"
 
 
-def explore(record: PlanRecord) -> Map:
+def explore(record: PlanRecord, tiles: Any) -> Map:
     folium = require("folium", "explore")
     on_earth = record.regions.crs is not None
     if on_earth:
@@ -42,9 +43,7 @@ def explore(record: PlanRecord) -> Map:
         region: facts_html((name, cell) for name, cell in row.items() if cell)
         for region, row in table.iterrows()
     }
-    web_map = (
-        folium.Map(control_scale=True) if on_earth else folium.Map(crs="Simple", tiles=None, minZoom=-20)
-    )
+    web_map = _base_map(folium, tiles) if on_earth else folium.Map(crs="Simple", tiles=None, minZoom=-20)
     web_map.get_root().header.add_child(folium.Element(TOOLTIP_STYLE))
     features = [
         {
@@ -88,6 +87,16 @@ def explore(record: PlanRecord) -> Map:
     folium.LayerControl().add_to(web_map)
     web_map.fit_bounds([[south, west], [north, east]])
     return web_map
+
+
+def _base_map(folium: Any, tiles: Any) -> Map:
+    try:
+        return folium.Map(tiles=tiles, control_scale=True)
+    except (ValueError, AttributeError) as error:
+        raise OptionError(
+            f"tiles={tiles!r} is no base map that folium can show ({error}) Give a name such as "
+            "'OpenStreetMap', a folium.TileLayer with its address and attribution, or None."
+        ) from error
 
 
 def _on_one_side(shapes: Shapes, centre: float) -> Shapes:
