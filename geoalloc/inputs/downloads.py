@@ -5,12 +5,15 @@ import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoalloc.errors import InputError
 from geoalloc.inputs import files
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
 
 RAW_DRIVERS = {"EHdr", "ENVI", "RST", "SAGA"}
 CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
@@ -37,7 +40,7 @@ def check_shapefile(path: str) -> None:
             raise _cut_off(str(table))
 
 
-def check_length(dataset: Any, path: str) -> None:
+def check_length(dataset: "DatasetReader", path: str) -> None:
     """Refuse a file that is shorter than its header says. An archive has checks of its own."""
     if "/vsi" in dataset.name or not Path(path).is_file():
         return

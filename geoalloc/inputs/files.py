@@ -109,6 +109,11 @@ def sidecar(path: str, ending: str) -> str | None:
     return None
 
 
+def sentence_start(name: str) -> str:
+    """`name` at the start of a sentence; a file keeps its own spelling."""
+    return f"The {name[4:]}" if name.startswith("the ") else name
+
+
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Join the first few items for a message."""
     words = list(items)

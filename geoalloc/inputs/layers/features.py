@@ -16,6 +16,7 @@ from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Ints, Shapes
 from geoalloc.errors import InputError, OptionError, option
 from geoalloc.inputs import files, labels, parquet
+from geoalloc.inputs.files import sentence_start
 from geoalloc.inputs.layers import filters, vector_files
 from geoalloc.inputs.layers.vector_files import FileLayer
 
@@ -172,11 +173,6 @@ def crs_way_out(crs_option: str | None) -> str:
 
 def parse_crs(crs: CrsLike, crs_option: str | None) -> CRS:
     return labels.given_crs(crs, _spelled(crs_option or "crs"))
-
-
-def sentence_start(name: str) -> str:
-    """`name` at the start of a sentence; a file keeps its own spelling."""
-    return f"The {name[4:]}" if name.startswith("the ") else name
 
 
 def _spelled(crs_option: str) -> str:

@@ -13,8 +13,9 @@ from geoalloc._support.arrays import Ints, Shapes
 from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs import files
+from geoalloc.inputs.files import sentence_start
 from geoalloc.inputs.layers.dissolve import dissolve, union
-from geoalloc.inputs.layers.features import Layer, read_layer, sentence_start, single_parts
+from geoalloc.inputs.layers.features import Layer, read_layer, single_parts
 from geoalloc.space.crs.reproject import km_per_unit, mean_longitude, unwrap
 
 if TYPE_CHECKING:

@@ -9,15 +9,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
+from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from geoalloc._support.arrays import Floats
+
+if TYPE_CHECKING:
+    from xarray import Variable
 
 # A stream of up to this many pixels is unpacked to memory, a longer one to a temporary file.
 MOST_PIXELS_IN_MEMORY = 16_000_000
@@ -29,7 +33,7 @@ class Band(Protocol):
     def read(self, top: int, bottom: int, left: int, right: int) -> Floats: ...
 
 
-def float_type(dtype: Any) -> np.dtype[Any]:
+def float_type(dtype: np.dtype | str) -> np.dtype:
     """float32 if it holds every value of `dtype` exactly, else float64."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
@@ -46,7 +50,7 @@ def quiet_georeferencing() -> Iterator[None]:
 class ArrayBand:
     """A numpy array, masked or not, or a DataArray of (y, x), which is loaded a window at a time."""
 
-    array: Any
+    array: "np.ndarray | Variable"
 
     def read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         window = self.array[top:bottom, left:right]
@@ -61,12 +65,12 @@ class BandChoice:
     """Which band of a dataset holds the values, and what hides some of them."""
 
     index: int
-    dtype: np.dtype[Any]
+    dtype: np.dtype
     alpha: int | None
     masked: bool
 
     @classmethod
-    def of(cls, dataset: Any, index: int) -> "BandChoice":
+    def of(cls, dataset: DatasetReader, index: int) -> "BandChoice":
         # GDAL itself honours an alpha band only if it is of 8 or 16 bits.
         alphas = [i for i, role in enumerate(dataset.colorinterp, 1) if role == ColorInterp.alpha]
         flags = set(dataset.mask_flag_enums[index - 1])
@@ -74,7 +78,7 @@ class BandChoice:
         alpha = next((i for i in alphas if i != index), None)
         return cls(index, float_type(dataset.dtypes[index - 1]), alpha, masked)
 
-    def read(self, dataset: Any, top: int, bottom: int, left: int, right: int) -> Floats:
+    def read(self, dataset: DatasetReader, top: int, bottom: int, left: int, right: int) -> Floats:
         window = Window(left, top, right - left, bottom - top)
         values = dataset.read(self.index, window=window).astype(self.dtype, copy=False)
         if self.masked:
@@ -101,14 +105,14 @@ class FileBand:
 class OpenBand:
     """A band of the user's own dataset, which one thread may read at a time."""
 
-    def __init__(self, dataset: Any, choice: BandChoice) -> None:
+    def __init__(self, dataset: DatasetReader, choice: BandChoice) -> None:
         self.dataset, self.choice, self.lock = dataset, choice, threading.Lock()
 
     def read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         with self.lock:
             return self.choice.read(self.dataset, top, bottom, left, right)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[ArrayBand], tuple[Floats]]:
         # Another process cannot reach the dataset, so it gets the pixels.
         return ArrayBand, (self.read(0, self.dataset.height, 0, self.dataset.width),)
 
@@ -116,7 +120,7 @@ class OpenBand:
 class UnpackedBand:
     """A band of a long stream (text, .gz, .zip), decoded once into a temporary file of plain rows."""
 
-    def __init__(self, dataset: Any, original: FileBand) -> None:
+    def __init__(self, dataset: DatasetReader, original: FileBand) -> None:
         folder = tempfile.mkdtemp(prefix="geoalloc-")
         # Unpickled copies skip __init__, so only this object removes the folder.
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
@@ -139,7 +143,7 @@ class UnpackedBand:
         return values
 
 
-def file_band(dataset: Any, path: str, choice: BandChoice) -> Band:
+def file_band(dataset: DatasetReader, path: str, choice: BandChoice) -> Band:
     """The quickest way to read windows of `dataset`, which is open on `path`, after it is closed."""
     band = FileBand(path, dataset.driver, choice)
     # To reach a row of these, GDAL decodes every row before it, again after each opening.

@@ -1,6 +1,9 @@
 """Read the grid of an xarray DataArray, without loading its pixels."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from affine import Affine
@@ -8,21 +11,18 @@ from affine import Affine
 from geoalloc.errors import InputError
 from geoalloc.inputs import files
 from geoalloc.inputs.rasters import raster_files
-from geoalloc.inputs.rasters.opening import Header
+from geoalloc.inputs.rasters.header import Header
+from geoalloc.inputs.rasters.netcdf import AXIS_NAMES
 
-DIMENSION_NAMES = {"X": ("x", "lon", "longitude", "easting"), "Y": ("y", "lat", "latitude", "northing")}
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset, Variable
 
 
-def data_array_header(array: Any, band: int | str | None) -> tuple[Header, Any]:
+def data_array_header(given: DataArray | Dataset, band: int | str | None) -> tuple[Header, Variable]:
     """Return the header, and one band as a variable of (y, x)."""
-    if hasattr(array, "data_vars"):
-        names = [name for name, variable in array.data_vars.items() if variable.ndim >= 2]
-        if not names:
-            raise InputError("The Dataset holds no grid of values.")
-        if len(names) > 1 or band == names[0]:
-            chosen = raster_files.choose("The Dataset", "variables", list(map(str, names)), band)
-            names, band = [names[chosen]], None
-        array = _with_grid_mapping(array, names[0])
+    array = cast("DataArray", given)
+    if hasattr(given, "data_vars"):
+        array, band = _one_variable(cast("Dataset", given), band)
     source = array.encoding.get("source")
     name = files.file_name(source) if source else "the DataArray"
     x, y = _dimension(array, name, "X"), _dimension(array, name, "Y")
@@ -35,7 +35,11 @@ def data_array_header(array: Any, band: int | str | None) -> tuple[Header, Any]:
     blocks = (preferred.get(y, 1), preferred.get(x, array.shape[1]))
     # Once xarray has decoded the pixels, it moves these keys from the attributes to the encoding.
     nodata = [attrs[key] for key in ("_FillValue", "missing_value", "nodata") if attrs.get(key) is not None]
-    words = [array.name, *(attrs.get(key) for key in ("units", "long_name", "standard_name", "description"))]
+    words = [
+        *(attrs.get(key) for key in ("units", "long_name", "standard_name", "description")),
+        array.name,
+        name,
+    ]
     header = Header(
         name,
         crs,
@@ -46,17 +50,25 @@ def data_array_header(array: Any, band: int | str | None) -> tuple[Header, Any]:
         attrs.get("scale_factor", 1.0),
         attrs.get("add_offset", 0.0),
         tuple(float(value) for values in nodata for value in np.ravel(values)),
-        " ".join(word for word in words if isinstance(word, str)),
+        tuple(word for word in words if isinstance(word, str)),
     )
     return header, array.variable
 
 
-def _with_grid_mapping(dataset: Any, name: Any) -> Any:
+def _one_variable(dataset: Dataset, band: int | str | None) -> tuple[DataArray, int | str | None]:
+    """The variable with its grid mapping, and `band` unless that was used up to choose it."""
+    names = [name for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
+    if not names:
+        raise InputError("The Dataset holds no grid of values.")
+    name = names[0]
+    if len(names) > 1 or band == name:
+        name = names[raster_files.choose("The Dataset", "variables", list(map(str, names)), band)]
+        band = None
     mappings = [key for key, variable in dataset.data_vars.items() if variable.ndim == 0]
-    return dataset.set_coords(mappings)[name]
+    return dataset.set_coords(mappings)[name], band
 
 
-def _grid_mapping(array: Any) -> dict[str, Any]:
+def _grid_mapping(array: DataArray) -> dict[str, str]:
     """The attributes of the coordinate in which rioxarray keeps the CRS and the geotransform."""
     named = array.encoding.get("grid_mapping") or array.attrs.get("grid_mapping")
     for key in (named, *array.coords):
@@ -65,17 +77,17 @@ def _grid_mapping(array: Any) -> dict[str, Any]:
     return {}
 
 
-def _dimension(array: Any, name: str, axis: str) -> Any:
+def _dimension(array: DataArray, name: str, axis: str) -> Hashable:
     for dim in array.dims:
-        if str(dim).lower() in DIMENSION_NAMES[axis] or array[dim].attrs.get("axis") == axis:
+        if str(dim).lower() in AXIS_NAMES[axis] or array[dim].attrs.get("axis") == axis:
             return dim
     raise InputError(
-        f"No dimension of {name} is called {' or '.join(DIMENSION_NAMES[axis][:3])}; it has "
+        f"No dimension of {name} is called {' or '.join(AXIS_NAMES[axis][:3])}; it has "
         f"{files.listed(array.dims)}. Rename its two dimensions of space to x and y."
     )
 
 
-def _one_band(array: Any, name: str, band: int | str | None, others: list[Any]) -> Any:
+def _one_band(array: DataArray, name: str, band: int | str | None, others: list[Hashable]) -> DataArray:
     long = [dim for dim in others if array.sizes[dim] != 1]
     if len(long) > 1:
         raise InputError(f"Select one step of each of {files.listed(long)} in {name} first, with .sel().")
@@ -93,7 +105,9 @@ def _one_band(array: Any, name: str, band: int | str | None, others: list[Any]) 
     return array.isel({long[0]: index}).assign_attrs(long_name=names[index])
 
 
-def _transform(array: Any, name: str, x: Any, y: Any, mapping: dict[str, Any]) -> Affine | None:
+def _transform(
+    array: DataArray, name: str, x: Hashable, y: Hashable, mapping: dict[str, str]
+) -> Affine | None:
     """The geotransform by the coordinates, since slicing and sorting leave the stored one stale."""
     numbers = mapping.get("GeoTransform")
     stored = Affine.from_gdal(*map(float, numbers.split())) if numbers else None
@@ -112,7 +126,7 @@ def _transform(array: Any, name: str, x: Any, y: Any, mapping: dict[str, Any]) -
     return Affine(a, 0, c, 0, e, f)
 
 
-def _step_and_edge(centres: Any, name: str, dim: Any, lone_step: float) -> tuple[float, float]:
+def _step_and_edge(centres: np.ndarray, name: str, dim: Hashable, lone_step: float) -> tuple[float, float]:
     rounding = 2 * float(np.spacing(np.abs(centres).max()))
     centres = centres.astype(np.float64)
     step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else lone_step

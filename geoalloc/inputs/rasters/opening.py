@@ -1,37 +1,39 @@
 """Open a demand raster in any of its forms, as one band with a place on the earth."""
 
+from __future__ import annotations
+
 import math
 import os
-import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import rasterio
-import rasterio.io
 from affine import Affine
 from pyproj import CRS
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader, DatasetReaderBase
 
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats
 from geoalloc.errors import InputError, OptionError, option
 from geoalloc.inputs import files, labels
-from geoalloc.inputs.rasters import bands, raster_files
+from geoalloc.inputs.files import sentence_start
+from geoalloc.inputs.rasters import bands, raster_files, units
+from geoalloc.inputs.rasters.data_arrays import data_array_header
+from geoalloc.inputs.rasters.header import Header, dataset_header
+
+if TYPE_CHECKING:
+    from geoalloc._support.forms import CrsLike, RasterLike
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 # Programs write float32's limit as nodata with more or fewer digits.
 FLOAT32_LIMITS = (FLOAT32_MAX, 3.402823e38, 3.40282e38, 3.4e38)
-DENSITY_WORDS = re.compile(
-    r"densit|densid|dichte|(?<![a-z])(pop)?dens(?![a-z])|_pd_"
-    r"|(per|/)[ _]*(sq\w*\.?[ _]*(km|kilomet)|km\W{0,2}[2²]|km²)|km\W{0,2}(-2|⁻²)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,13 @@ class Raster:
     height: int
     width: int
     block_shape: tuple[int, int]
-    dtype: np.dtype[Any]
+    dtype: np.dtype
     scale: float
     offset: float
     nodata: tuple[float, ...]
     values_vouched_for: bool  # by a nodata of nan: the user says that no other value is a mark
     says_density: bool
+    area_unit: units.AreaUnit  # that a density is given for
     band: bands.Band = field(repr=False)
 
     def read(self, top: int, bottom: int, left: int, right: int) -> Floats:
@@ -58,72 +61,75 @@ class Raster:
             return self.band.read(top, bottom, left, right)
 
 
-@dataclass(frozen=True)
-class Header:
-    """What a source says of itself, before it is checked."""
-
-    name: str
-    crs: Any
-    transform: Affine | None
-    shape: tuple[int, int]
-    block_shape: tuple[int, int]
-    dtype: np.dtype[Any]
-    scale: float = 1.0
-    offset: float = 0.0
-    nodata: tuple[float, ...] = ()
-    words: str = ""  # units and descriptions
-
-
 def open_raster(
-    source: Any,
+    source: RasterLike,
     *,
     band: int | str | None = None,
     nodata: float | Sequence[float] | None = None,
-    crs: Any = None,
-    transform: Any = None,
+    crs: CrsLike = None,
+    transform: Affine | None = None,
 ) -> Raster:
     """Open a path, a rasterio dataset, a DataArray or an array. `crs` and `transform` override its own."""
     given = _given_nodata(nodata)
-    crs = None if crs is None else labels.given_crs(crs, option("raster_crs"))
+    given_crs = None if crs is None else labels.given_crs(crs, option("raster_crs"))
     transform = None if transform is None else _given_transform(transform)
+    with _opened(source, band) as (header, make_band):
+        subject = sentence_start(header.name)
+        _check_values(subject, header)
+        transform = _checked_transform(subject, transform or header.transform, given=transform is not None)
+        unit = units.area_unit(header.words)
+        return Raster(
+            name=header.name,
+            crs=_checked_crs(subject, header, transform, given_crs),
+            transform=transform,
+            height=header.shape[0],
+            width=header.shape[1],
+            block_shape=header.block_shape,
+            dtype=header.dtype,
+            scale=float(header.scale),
+            offset=float(header.offset),
+            nodata=_as_stored((*header.nodata, *given), header.dtype, typed=given),
+            values_vouched_for=any(map(math.isnan, given)),
+            says_density=unit is not None or any(map(units.DENSITY_WORDS.search, header.words)),
+            area_unit=unit or units.SQUARE_KM,
+            band=make_band(),
+        )
 
-    def checked(header: Header) -> Raster:
-        header = header if transform is None else replace(header, transform=transform)
-        return _raster(header, given, crs, placed=transform is not None)
 
-    if files.is_path(source):
+@contextmanager
+def _opened(source: RasterLike, band: int | str | None) -> Iterator[tuple[Header, Callable[[], bands.Band]]]:
+    """The header of the chosen band, and the way to its pixels, which for some formats is to decode them."""
+    xarray = sys.modules.get("xarray")
+    if isinstance(source, str | os.PathLike):
         with bands.quiet_georeferencing():
             dataset, name, band = raster_files.open_file(os.fsdecode(source), band)
         with dataset, _reading(name):
-            index = raster_files.choose_band(dataset, name, band)
-            raster = checked(_dataset_header(dataset, name, index))
-            choice = bands.BandChoice.of(dataset, index)
-            return replace(raster, band=bands.file_band(dataset, dataset.name, choice))
-    if isinstance(source, rasterio.io.DatasetReaderBase):
+            choice = bands.BandChoice.of(dataset, raster_files.choose_band(dataset, name, band))
+            yield (
+                dataset_header(dataset, name, choice.index),
+                lambda: bands.file_band(dataset, dataset.name, choice),
+            )
+    elif isinstance(source, DatasetReaderBase):
         name = _dataset_name(source)
         if source.closed or source.mode == "w":
             raise InputError(f"{name} is not open for reading. Give its path, or open it again.")
-        index = raster_files.choose_band(source, name, band)
         with _reading(name):
-            raster = checked(_dataset_header(source, name, index))
-            return replace(raster, band=_open_band(source, bands.BandChoice.of(source, index)))
-    if "xarray" in sys.modules and isinstance(
-        source, sys.modules["xarray"].DataArray | sys.modules["xarray"].Dataset
-    ):
-        from geoalloc.inputs.rasters.data_arrays import data_array_header
-
-        header, array = data_array_header(source, band)
-        return replace(checked(header), band=bands.ArrayBand(array))
-    if isinstance(source, np.ndarray):
+            choice = bands.BandChoice.of(source, raster_files.choose_band(source, name, band))
+            yield dataset_header(source, name, choice.index), lambda: _open_band(source, choice)
+    elif xarray and isinstance(source, xarray.DataArray | xarray.Dataset):
+        header, variable = data_array_header(source, band)
+        yield header, lambda: bands.ArrayBand(variable)
+    elif isinstance(source, np.ndarray):
         array = _plain_array(source, band)
         header = Header("the array", None, None, array.shape, (1, array.shape[1]), array.dtype)
-        return replace(checked(header), band=bands.ArrayBand(array))
-    if hasattr(source, "geom_type"):
+        yield header, lambda: bands.ArrayBand(array)
+    elif hasattr(source, "geom_type"):
         raise raster_files.vector_refusal(f"The {type(source).__name__}")
-    raise InputError(
-        f"The raster must be a path, an open rasterio dataset, a DataArray or a numpy array, "
-        f"not {type(source).__name__}."
-    )
+    else:
+        raise InputError(
+            f"The raster must be a path, an open rasterio dataset, a DataArray or a numpy array, "
+            f"not {type(source).__name__}."
+        )
 
 
 @contextmanager
@@ -138,16 +144,16 @@ def _reading(name: str) -> Iterator[None]:
         ) from error
 
 
-def _given_nodata(nodata: Any) -> tuple[float, ...]:
+def _given_nodata(nodata: float | Sequence[float] | None) -> tuple[float, ...]:
     if nodata is None:
         return ()
-    values = list(nodata) if np.iterable(nodata) and not isinstance(nodata, str) else [nodata]
+    values = list(np.ravel(np.array(nodata, dtype=object)))
     if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
         raise OptionError(f"nodata must be a number or a list of numbers, not {nodata!r}.")
     return tuple(map(float, values))
 
 
-def _given_transform(transform: Any) -> Affine:
+def _given_transform(transform: object) -> Affine:
     # Six bare numbers could be in GDAL's order or in rasterio's.
     if not isinstance(transform, Affine):
         raise OptionError(
@@ -157,7 +163,7 @@ def _given_transform(transform: Any) -> Affine:
     return transform
 
 
-def _plain_array(array: Any, band: int | str | None) -> Any:
+def _plain_array(array: np.ndarray, band: int | str | None) -> np.ndarray:
     if array.ndim == 3:
         return array[raster_files.choose("The array", "bands", [""] * len(array), band)]
     if array.ndim != 2:
@@ -166,14 +172,14 @@ def _plain_array(array: Any, band: int | str | None) -> Any:
     return array
 
 
-def _dataset_name(dataset: Any) -> str:
+def _dataset_name(dataset: DatasetReader) -> str:
     path = getattr(dataset, "src_dataset", dataset).name
     return "the open raster" if not path or path.startswith("/vsimem/") else files.file_name(path)
 
 
-def _open_band(dataset: Any, choice: bands.BandChoice) -> bands.Band:
+def _open_band(dataset: DatasetReader, choice: bands.BandChoice) -> bands.Band:
     """Read a plain file through handles of our own, in parallel; anything else through the user's."""
-    plain = type(dataset) is rasterio.io.DatasetReader and not dataset.options
+    plain = type(dataset) is DatasetReader and not dataset.options
     if plain and Path(dataset.name).is_file():
         path = str(Path(dataset.name).absolute())
         with bands.quiet_georeferencing(), rasterio.open(path, sharing=False) as again:
@@ -182,35 +188,8 @@ def _open_band(dataset: Any, choice: bands.BandChoice) -> bands.Band:
     return bands.OpenBand(dataset, choice)
 
 
-def _dataset_header(dataset: Any, name: str, index: int) -> Header:
-    i, tags = index - 1, dataset.tags()
-    crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else raster_files.crs_beside_gzip(dataset)
-    # NetCDF's conventions mark longitude and latitude by their units alone.
-    if crs is None and {"degrees_east", "degrees_north"} <= set(tags.values()):
-        crs = 4326
-    described = {**tags, **dataset.tags(index)}
-    keys = ("units", "unit", "long_name", "standard_name", "netcdf_varname", "tifftag_imagedescription")
-    words = [dataset.units[i], dataset.descriptions[i]]
-    words += [value for key, value in described.items() if key.lower() in (*keys, "description")]
-    words.append(files.file_name(dataset.name))
-    return Header(
-        name,
-        crs,
-        dataset.transform,
-        dataset.shape,
-        dataset.block_shapes[i],
-        np.dtype(dataset.dtypes[i].replace("complex_int16", "complex64")),
-        dataset.scales[i],
-        dataset.offsets[i],
-        () if dataset.nodatavals[i] is None else (dataset.nodatavals[i],),
-        " ".join(filter(None, words)),
-    )
-
-
-def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, placed: bool) -> Raster:
-    """Check `header`, before any pixel is read. The caller supplies the band."""
-    name, transform, (height, width) = header.name, header.transform, header.shape
-    subject = name[0].upper() + name[1:] if name.startswith("the ") else name
+def _check_values(subject: str, header: Header) -> None:
+    height, width = header.shape
     if header.dtype.kind not in "biuf":
         raise InputError(f"{subject} holds values of type {header.dtype}, but demand must be real numbers.")
     if height * width == 0:
@@ -220,7 +199,15 @@ def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, place
             f"{subject} has {height * width:,} pixels, and the limit is {checks.MAX_PIXELS:,}. "
             "Cut it to the market (gdal_translate -projwin), or coarsen it (gdalwarp -r sum)."
         )
-    if transform is None or (transform.is_identity and not placed):
+    if not (math.isfinite(header.scale) and math.isfinite(header.offset)) or header.scale == 0:
+        raise InputError(
+            f"{subject} has a scale of {header.scale} and an offset of {header.offset}, which leave no "
+            "values. Correct them with gdal_edit -scale and -offset."
+        )
+
+
+def _checked_transform(subject: str, transform: Affine | None, *, given: bool) -> Affine:
+    if transform is None or (transform.is_identity and not given):
         raise InputError(
             f"{subject} has no geotransform, so its pixels have no place on the map. In Python, give "
             "transform=. For a file, restore its world file (.tfw), set its corners with gdal_edit "
@@ -231,26 +218,7 @@ def _raster(header: Header, nodata: tuple[float, ...], crs: CRS | None, *, place
         raise InputError(
             f"{subject} has a geotransform that gives its pixels no area: {tuple(transform)[:6]}."
         )
-    if not (math.isfinite(header.scale) and math.isfinite(header.offset)) or header.scale == 0:
-        raise InputError(
-            f"{subject} has a scale of {header.scale} and an offset of {header.offset}, which leave no "
-            "values. Correct them with gdal_edit -scale and -offset."
-        )
-    return Raster(
-        name=name,
-        crs=_checked_crs(subject, header, transform, crs),
-        transform=transform,
-        height=height,
-        width=width,
-        block_shape=header.block_shape,
-        dtype=header.dtype,
-        scale=float(header.scale),
-        offset=float(header.offset),
-        nodata=_as_stored((*header.nodata, *nodata), header.dtype, typed=nodata),
-        values_vouched_for=any(map(math.isnan, nodata)),
-        says_density=bool(DENSITY_WORDS.search(f"{name} {header.words}")),
-        band=bands.ArrayBand(None),
-    )
+    return transform
 
 
 def _checked_crs(name: str, header: Header, transform: Affine, given: CRS | None) -> CRS:
@@ -274,7 +242,7 @@ def _checked_crs(name: str, header: Header, transform: Affine, given: CRS | None
     return crs
 
 
-def _as_stored(values: Iterable[float], dtype: np.dtype[Any], typed: Sequence[float]) -> tuple[float, ...]:
+def _as_stored(values: Iterable[float], dtype: np.dtype, typed: Sequence[float]) -> tuple[float, ...]:
     """Each value as a pixel of `dtype` would hold it, leaving out those that no pixel can equal."""
     stored = []
     for value in map(float, values):

@@ -4,21 +4,24 @@ import re
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import rasterio
-from pyproj.crs import is_wkt
 from rasterio.enums import ColorInterp
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 
 from geoalloc.errors import InputError, OptionError, option
 from geoalloc.inputs import downloads, files
+from geoalloc.inputs.rasters import netcdf
 
 # GDAL's spelling of a part of a file, such as NETCDF:"people.nc":count.
-SUBDATASET = re.compile(r'(?P<driver>[A-Za-z][A-Za-z0-9_]+):"?(?!//)(?P<file>.+?)"?:(?P<part>[^:\\]+)')
+SUBDATASET = re.compile(
+    r"(?!(?i:https?|ftp|s3|gs|az|file|zip)://)"  # by name, as GPKG://server/share/... is a file on a network
+    r'(?P<driver>[A-Za-z][A-Za-z0-9_]+):"?(?P<file>.+?)"?:(?P<part>[^:\\]+)'
+)
 
 
-def open_file(source: str, band: int | str | None) -> tuple[Any, str, int | str | None]:
+def open_file(source: str, band: int | str | None) -> tuple[DatasetReader, str, int | str | None]:
     """Return an open dataset, its name, and `band` unless that was used up to choose the dataset."""
     if (part := SUBDATASET.fullmatch(source)) and not _exists(source):
         path = files.existing_path(part["file"], "raster")
@@ -63,16 +66,7 @@ def open_file(source: str, band: int | str | None) -> tuple[Any, str, int | str 
     return dataset, name, band
 
 
-def crs_beside_gzip(dataset: Any) -> str | None:
-    """The text of the .prj beside a .gz, which GDAL does not look for."""
-    if not dataset.name.startswith("/vsigzip/"):
-        return None
-    prj = Path(dataset.name.removeprefix("/vsigzip/")).with_suffix("").with_suffix(".prj")
-    text = prj.read_text(errors="replace") if prj.is_file() else ""
-    return text if is_wkt(text) else None
-
-
-def choose_band(dataset: Any, name: str, band: int | str | None) -> int:
+def choose_band(dataset: DatasetReader, name: str, band: int | str | None) -> int:
     """The number, from 1, of the band to read."""
     roles = dataset.colorinterp
     if band is None:
@@ -85,16 +79,19 @@ def choose_band(dataset: Any, name: str, band: int | str | None) -> int:
         data = [index for index, role in enumerate(roles, 1) if role != ColorInterp.alpha]
         if len(data) == 1:
             return data[0]
-    return choose(name, "bands", band_names(dataset), band) + 1
+    names = band_names(dataset)
+    stored = band_names(dataset, dated=False)
+    # A step also answers to the number that the file stores for its date.
+    by_number = band is not None and not _answering(names, band) and _answering(stored, band)
+    return choose(name, "bands", stored if by_number else names, band) + 1
 
 
-def band_names(dataset: Any) -> list[str]:
-    names = []
-    for index, description in enumerate(dataset.descriptions, 1):
-        tags = dataset.tags(index)
-        steps = [f"{key[11:]}={value}" for key, value in tags.items() if key.startswith("NETCDF_DIM_")]
-        names.append(description or " ".join(steps) or tags.get("NETCDF_VARNAME", ""))
-    return names
+def band_names(dataset: DatasetReader, *, dated: bool = True) -> list[str]:
+    steps = netcdf.step_names(dataset, dated=dated)
+    return [
+        description or step or dataset.tags(index).get("NETCDF_VARNAME", "")
+        for index, description, step in zip(dataset.indexes, dataset.descriptions, steps, strict=True)
+    ]
 
 
 def choose(name: str, things: str, names: Sequence[str], band: int | str | None) -> int:
@@ -111,15 +108,22 @@ def choose(name: str, things: str, names: Sequence[str], band: int | str | None)
     word = str(band).strip().casefold()
     if word.isdecimal() and 1 <= int(word) <= len(names):
         return int(word) - 1
-    # "time=2020" answers to 2020, and "people.tif" to people.
-    for spell in (str, lambda own: own.rpartition("=")[2], lambda own: own.rpartition(".")[0]):
-        matches = [i for i, own in enumerate(names) if word and spell(own).casefold() == word]
-        if len(matches) == 1:
-            return matches[0]
+    if len(matches := _answering(names, band)) == 1:
+        return matches[0]
     raise InputError(
         f"{band!r} does not pick out one of the {things} of {name}, which are: {_numbered(names)}. "
         f"Give {option('band')} one of these."
     )
+
+
+def _answering(names: Sequence[str], band: int | str) -> list[int]:
+    """A band "time=2020" and "time=2020-07-01" answer to 2020, and "people.tif" to people."""
+    word = re.escape(str(band).strip())
+    for spelling in (word, f".*={word}", rf"{word}\.[^.]*", rf"(.*=)?(?=\d{{4}}-\d\d){word}[-T ].*"):
+        matches = [i for i, own in enumerate(names) if word and re.fullmatch(spelling, own, re.IGNORECASE)]
+        if len(matches) == 1:
+            break
+    return matches
 
 
 def _numbered(names: Sequence[str]) -> str:
@@ -133,14 +137,14 @@ def _exists(path: str) -> bool:
         return False
 
 
-def _variables(dataset: Any) -> dict[str, str]:
+def _variables(dataset: DatasetReader) -> dict[str, str]:
     """GDAL's path to each variable, leaving out the bounds of coordinates."""
     paths = [path for key, path in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
     named = {path.rpartition(":")[2].strip("/"): path for path in paths}
     return {name: path for name, path in named.items() if not name.endswith(("_bnds", "_bounds"))}
 
 
-def _open(inner: str, name: str, path: str) -> Any:
+def _open(inner: str, name: str, path: str) -> DatasetReader:
     try:
         # GDAL would leave an index beside a large .gz.
         with rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"):
@@ -154,6 +158,7 @@ def _open(inner: str, name: str, path: str) -> Any:
         ) from error
     try:
         downloads.check_length(dataset, path)
+        netcdf.check_space_is_last(dataset, name)
     except InputError:
         dataset.close()
         raise

@@ -78,8 +78,9 @@ def read_places(
     if found.shapes is not None and polygons and _are_polygons(found.shapes, table):
         bounds = shapely.total_bounds(found.shapes)
         settled = None if planar else features.settled_crs(table.name, bounds, own, given, crs_option)
-        areas = repaired(Layer(table.name, gpd.GeoDataFrame(geometry=found.shapes, crs=settled)))
-        return Places(replace(table, cells=table.cells.iloc[areas.frame.index]), settled, shapes=areas.shapes)
+        frame = gpd.GeoDataFrame(geometry=found.shapes, crs=settled, index=table.cells.index - 1)
+        areas = repaired(Layer(table.name, frame))
+        return Places(table.only(frame.index.isin(areas.frame.index)), settled, shapes=areas.shapes)
 
     xy = cast(Floats, found.xy) if found.shapes is None else _points(found.shapes, table)
     placed = np.abs(xy).max(axis=1) < NO_COORDINATE_ABOVE
@@ -143,7 +144,7 @@ def _are_polygons(shapes: Shapes, table: Table) -> bool:
         return False
     if points.any():
         raise InputError(
-            f"{features.sentence_start(table.name)} has points among its polygons, in {table.rows(points)}. "
+            f"{files.sentence_start(table.name)} has points among its polygons, in {table.rows(points)}. "
             "Give them an area (Buffer in QGIS), or turn the polygons into points (Point on Surface)."
         )
     return True

@@ -66,8 +66,8 @@ def read_sites(
         keep_fitting_crs=True,
         encoding=encoding,
     )
-    table, xy = places.table, places.xy
-    assert xy is not None
+    table = places.table
+    xy = cast(Floats, places.xy)
     if market is not None and places.crs is not None:
         nearness.check_near(table, xy, places.crs, market, CRS_OPTION)
     column = None if capacity_column is None else columns.named(table, capacity_column, "capacity")

@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -66,9 +66,9 @@ def open_sheets(path: str, titles: Sequence[str] | None, encoding: str | None) -
     members = packed_tables(path)
     members = [member for member in members if files.suffix(member) != ".txt"] or members  # not a read-me
     return [
-        sheet
+        replace(sheet, title=f"{member}/{sheet.title}") if len(members) > 1 and not sheet.delimiter else sheet
         for member in members
-        for sheet in _sheets(_unpacked(path, member), files.file_name(member), titles, encoding)
+        for sheet in _sheets(_unpacked(path, member), member, titles, encoding)
     ]
 
 
