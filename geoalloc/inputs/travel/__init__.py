@@ -1,0 +1,1 @@
+"""Read how people move: rasters of ground, roads, barriers and speeds."""

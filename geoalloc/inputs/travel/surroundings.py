@@ -1,0 +1,92 @@
+"""The market and the land around it, which is all that is read of a travel input."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geoalloc._support.arrays import Bools, Floats, Shapes
+from geoalloc.errors import InputError
+from geoalloc.geometry.shapes import extent
+from geoalloc.inputs import labels
+from geoalloc.space.crs.plane import DEGREES, Plane
+from geoalloc.space.crs.reproject import STEP_KM, km_per_unit, unwrap
+from geoalloc.space.network.frame import Frame, smoothly
+
+# Trips may leave the market by this share of its width, or by the least margin if that is more.
+MARGIN_SHARE = 0.25
+LEAST_MARGIN_KM = 25.0
+FINE_LATTICE_KM = 0.5  # moves a point by a centimetre at most
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    name: str
+    crs: CRS | None  # the market's
+    plane: Plane
+    land: shapely.Geometry  # on the plane
+
+    @cached_property
+    def box(self) -> Floats:
+        margin = max(MARGIN_SHARE * extent(self.land), LEAST_MARGIN_KM)
+        return np.add(self.land.bounds, [-margin, -margin, margin, margin])
+
+    def reaches(self, bounds: Floats) -> Bools:
+        """Which rows of bounds on the plane overlap the surroundings."""
+        with np.errstate(invalid="ignore"):
+            overlaps = (bounds[:, :2] <= self.box[2:]) & (bounds[:, 2:] >= self.box[:2])
+        return np.logical_and(overlaps.all(axis=1), np.isfinite(bounds).all(axis=1))
+
+    def in_crs(self, xy: Floats, crs: CRS) -> Floats:
+        """Points of the plane, with no jump at 180°."""
+        points = self.plane.points_back(xy, crs)
+        return unwrap(points, self._longitude(crs)) if crs.is_geographic else points
+
+    def outline(self) -> Floats:
+        """Points along the market's coast."""
+        return shapely.get_coordinates(shapely.segmentize(self.land, extent(self.land) / 100))
+
+    def degrees(self) -> Floats:
+        """West, south, east and north of the surroundings."""
+        x, y = np.meshgrid(*np.linspace(self.box[:2], self.box[2:], 50).T)
+        lonlat = self.in_crs(np.column_stack([x.ravel(), y.ravel()]), DEGREES)
+        return np.r_[lonlat.min(axis=0), lonlat.max(axis=0)]
+
+    def in_cells(self, frame: Frame) -> shapely.Geometry:
+        bends = frame.crs != self.plane.crs
+        land = shapely.segmentize(self.land, max(STEP_KM, frame.cell_km)) if bends else self.land
+        return shapely.transform(land, frame.to_cells)
+
+    def on_plane(self, shapes: Shapes, crs: CRS | None) -> Shapes:
+        """Lines or polygons on the plane; None for those that are out of reach."""
+        if crs is not None and crs.is_geographic:
+            shapes = shapely.transform(shapes, lambda xy: unwrap(xy, self._longitude(crs)))
+            # Unwrapping tears what lies on the far side of the globe.
+            shapes[np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > 180] = None
+        if crs is not None and crs != self.plane.crs:
+            step = STEP_KM / km_per_unit(crs)
+            long = shapely.length(shapes) > step
+            shapes = shapes.copy()
+            shapes[long] = shapely.segmentize(shapes[long], step)
+        shapes = shapely.transform(shapes, lambda xy: self.points(xy, crs))
+        return np.where(self.reaches(shapely.bounds(shapes)), shapes, None)  # type: ignore[call-overload]
+
+    def points(self, xy: Floats, crs: CRS | None) -> Floats:
+        if crs is None or crs == self.plane.crs or len(xy) < 200_000:
+            return self.plane.points(xy, crs)
+        return smoothly(lambda some: self.plane.points(some, crs), xy, FINE_LATTICE_KM / km_per_unit(crs))
+
+    def missed_by(self, name: str, bounds: Floats | None = None, crs: CRS | None = None) -> InputError:
+        own = self.outline() if crs is None else self.in_crs(self.outline(), crs)
+        market = labels.extent((*own.min(axis=0), *own.max(axis=0)))
+        where = "" if bounds is None else f" It covers {labels.extent(tuple(bounds))}; the market, {market}."
+        return InputError(
+            f"Nothing in {name} lies in {self.name}.{where} "
+            "Check that both show the same place, and their CRSs."
+        )
+
+    def _longitude(self, crs: CRS) -> float:
+        middle = (self.box[:2] + self.box[2:]) / 2
+        return float(self.plane.points_back(middle[None], crs)[0, 0])
