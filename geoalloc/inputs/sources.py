@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree import ElementTree  # nosec B405
 
 from geoalloc.inputs import files
 from geoalloc.inputs.rasters.raster_files import SUBDATASET
@@ -54,7 +54,8 @@ def _vrt_members(path: Path) -> Iterator[str]:
     if files.suffix(str(path)) != ".vrt":
         return
     try:
-        elements = ElementTree.parse(path).iter()
+        # ElementTree fetches no external entity, and expat limits their expansion.
+        elements = ElementTree.parse(path).iter()  # nosec B314
     except (OSError, ElementTree.ParseError):  # the reader says what is wrong with it
         return
     for element in elements:

@@ -22,7 +22,9 @@ def matching(frame: pd.DataFrame, name: str, where: str) -> list[int]:
     with closing(sqlite3.connect(":memory:")) as database:
         try:
             table.to_sql("features", database, index=False)
-            rows = database.execute(f"SELECT _position FROM features WHERE {where}").fetchall()
+            # The condition is the user's own SQL, on a copy of their own table.
+            query = f"SELECT _position FROM features WHERE {where}"  # nosec B608
+            rows = database.execute(query).fetchall()
         except (sqlite3.Error, sqlite3.Warning, pd.errors.DatabaseError) as error:
             raise bad_filter(name, where, columns) from error
     return [row[0] for row in rows]

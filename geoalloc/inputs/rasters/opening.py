@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -59,6 +59,11 @@ class Raster:
         """Raw values, NaN where masked. Thread-safe. The result may be a view: do not write to it."""
         with _reading(self.name):
             return self.band.read(top, bottom, left, right)
+
+    def per_km2(self) -> Raster:
+        """The same densities, scaled from the band's own unit of area."""
+        km2 = self.area_unit.km2
+        return replace(self, scale=self.scale / km2, offset=self.offset / km2, area_unit=units.SQUARE_KM)
 
 
 def open_raster(

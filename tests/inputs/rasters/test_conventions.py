@@ -115,6 +115,7 @@ def test_the_unit_of_area(tmp_path, name, unit, km2):
     raster = open_raster(tiff(tmp_path / name, unit))
     assert raster.says_density is (km2 is not None)
     assert raster.area_unit.km2 == pytest.approx(km2 or 1, rel=1e-6)
+    assert raster.per_km2().scale == pytest.approx(1 / (km2 or 1), rel=1e-6)
 
 
 @pytest.mark.parametrize("prj", ["a.prj", "a.PRJ", "a.tif.prj"])
