@@ -1,10 +1,11 @@
 """A made-up region for the demo and the docs. It is drawn in km, then placed in the open South Pacific."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas
 import numpy as np
@@ -63,6 +64,14 @@ FACILITIES = {  # place and capacity
     "Port Sample General": ((29.0, 20.0), 110_000), "Port Sample East": ((32.6, 18.6), 50_000),
     "Pretendale Clinic": ((35.2, 25.8), 35_000), "Dummy Cross Clinic": ((18.6, 18.8), 55_000),
 }
+# The bridge makes the island a short drive from Fauxford; the bay leaves Sham Point a long one from the port.
+BRIDGE = [(48.6, 16.2), (48.9, 8.4)]
+LINKS: list[list[Point]] = [
+    [TOWNS["Fauxford"][0], BRIDGE[0]], [BRIDGE[1], TOWNS["Ipsum"][0], (54.5, 7.5)],
+    [TOWNS["Fablebeck"][0], (41, 35.5), (47, 37.5), TOWNS["Loremouth"][0]],
+    [TOWNS["Stubwick"][0], (11, 31), (16, 34), TOWNS["Figment"][0]],
+]
+ROAD_KMH = {"track": 15, "tertiary": 40, "secondary": 50, "primary": 60}  # slowest first
 # fmt: on
 
 
@@ -76,28 +85,71 @@ class Sample:
     road: Path
 
 
+@dataclass(frozen=True)
+class TravelSample:
+    """How people move in the synthetic region, and its people as points."""
+
+    roads: Path
+    friction: Path
+    villages: Path
+
+
+class _Region(NamedTuple):
+    land: shapely.Geometry
+    districts: list[shapely.MultiPolygon]
+    roads: list[shapely.LineString]
+    people: Floats
+
+
 def write_sample(folder: Path) -> Sample:
     """Write the synthetic region into `folder`, replacing an earlier copy. It is the same every time."""
     folder = Path(folder)
     sample = Sample(*(folder / n for n in ("population.tif", "market.gpkg", "facilities.gpkg", "road.gpkg")))
-    rng = default_rng(7)
-    mainland, island, lake = (_rough_polygon(ring, rng) for ring in (MAINLAND, ISLAND, LAKE))
-    land = (mainland | island) - lake
-    districts = _districts(land, rng)
-    roads = [_road(towns, rng) for towns in (MAIN_ROAD, *LANES)]
-    people = _population(land, roads, rng)
+    region = _region()
     places, capacities = zip(*FACILITIES.values(), strict=True)
+    with _writing(folder):
+        _write_raster(sample.population, region.people, "Synthetic population count", "people per pixel")
+        _write_layer(sample.market, region.districts, name=list(DISTRICTS))
+        _write_layer(sample.facilities, shapely.points(places), name=list(FACILITIES), capacity=capacities)
+        _write_layer(sample.road, region.roads[:1], name=["Makebelieve Way"])
+    return sample
+
+
+def write_travel_sample(folder: Path) -> TravelSample:
+    """Write the region's roads, friction and villages, as `write_sample` does the rest."""
+    folder = Path(folder)
+    sample = TravelSample(*(folder / name for name in ("roads.gpkg", "friction.tif", "villages.csv")))
+    rng = default_rng(11)
+    region = _region()
+    villages = _villages(region)
+    roads = _road_network(region, villages, rng)
+    lonlat = villages.geometry.affine_transform([1000, 0, 0, 1000, *ORIGIN]).set_crs(CRS).to_crs(4326)
+    table = villages.drop(columns="geometry").assign(lon=lonlat.x.round(5), lat=lonlat.y.round(5))
+    with _writing(folder):
+        _write_layer(sample.roads, roads.geometry.to_numpy(), highway=roads.highway, bridge=roads.bridge)
+        _write_raster(sample.friction, _friction(region, roads, rng), "Synthetic friction", "minutes a metre")
+        table.to_csv(sample.villages, index=False, lineterminator="\n")
+    return sample
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _write_raster(sample.population, people)
-        _write_layer(sample.market, districts, name=list(DISTRICTS))
-        _write_layer(sample.facilities, shapely.points(places), name=list(FACILITIES), capacity=capacities)
-        _write_layer(sample.road, roads[:1], name=["Makebelieve Way"])
+        yield
     except OSError as error:
         raise OutputError(
             f"Cannot write the sample into {folder}: {error}. Choose another folder."
         ) from error
-    return sample
+
+
+def _region() -> _Region:
+    rng = default_rng(7)
+    mainland, island, lake = (_rough_polygon(ring, rng) for ring in (MAINLAND, ISLAND, LAKE))
+    land = (mainland | island) - lake
+    districts = _districts(land, rng)
+    roads = [_road([TOWNS[town][0] for town in towns], rng) for towns in (MAIN_ROAD, *LANES)]
+    return _Region(land, districts, roads, _population(land, roads, rng))
 
 
 def _roughen(points: Sequence[Point], rng: Generator, roughness: float, halvings: int) -> Floats:
@@ -125,8 +177,8 @@ def _districts(land: shapely.Geometry, rng: Generator) -> list[shapely.MultiPoly
     return [shapely.MultiPolygon(list(faces[shapely.contains_xy(faces, *xy)])) for xy in DISTRICTS.values()]
 
 
-def _road(towns: Sequence[str], rng: Generator) -> shapely.LineString:
-    legs = [_roughen([TOWNS[a][0], TOWNS[b][0]], rng, 0.12, 4) for a, b in pairwise(towns)]
+def _road(stops: Sequence[Point], rng: Generator) -> shapely.LineString:
+    legs = [_roughen(leg, rng, 0.12, 4) for leg in pairwise(stops)]
     return shapely.remove_repeated_points(shapely.LineString(np.concatenate(legs)))
 
 
@@ -145,11 +197,19 @@ def _burn(shapes: Sequence[shapely.Geometry]) -> Bools:
     return rasterize(shapes, (ROWS, COLUMNS), transform=GRID, dtype="uint8").astype(bool)
 
 
+def _centres() -> Sequence[Floats]:
+    return np.meshgrid((np.arange(COLUMNS) + 0.5) * PIXEL_KM, (ROWS - np.arange(ROWS) - 0.5) * PIXEL_KM)
+
+
+def _height() -> Floats:
+    x, y = _centres()
+    return np.sum([np.exp(-((x - cx) ** 2 + (y - cy) ** 2) / radius**2) for (cx, cy), radius in UPLANDS], 0)
+
+
 def _population(land: shapely.Geometry, roads: Sequence[shapely.LineString], rng: Generator) -> Floats:
-    x, y = np.meshgrid((np.arange(COLUMNS) + 0.5) * PIXEL_KM, (ROWS - np.arange(ROWS) - 0.5) * PIXEL_KM)
+    x, y = _centres()
     on_land = _burn([land])
-    height = sum(np.exp(-((x - cx) ** 2 + (y - cy) ** 2) / radius**2) for (cx, cy), radius in UPLANDS)
-    lowland = on_land * np.clip(1 - 1.9 * height + 0.2 * _noise(rng, 10), 0, 1)
+    lowland = on_land * np.clip(1 - 1.9 * _height() + 0.2 * _noise(rng, 10), 0, 1)
     roadside = np.clip(_filtered(_burn(roads).astype(float), 2.0, 2), 0, None)
     roadside /= roadside.max()
     # Towns are round in warped coordinates, reach farther along roads, and are patchy within.
@@ -175,17 +235,56 @@ def _population(land: shapely.Geometry, roads: Sequence[shapely.LineString], rng
     return np.where(on_land, np.round(people + (ribbons + farms) * texture), NODATA)
 
 
-def _write_raster(path: Path, people: Floats) -> None:
+def _villages(region: _Region) -> geopandas.GeoDataFrame:
+    """A point at each peak of the population, with all the people who are nearest to it. Largest first."""
+    from scipy.ndimage import gaussian_filter, maximum_filter
+    from scipy.spatial import KDTree
+
+    people, xy = region.people.clip(0), np.stack(_centres(), axis=-1)
+    smooth = gaussian_filter(people, 1.0) * _burn([region.land.buffer(-0.15)])
+    peaks = xy[(smooth == maximum_filter(smooth, 5)) & (smooth > 2)]
+    counts = np.bincount(KDTree(peaks).query(xy[people > 0])[1], people[people > 0]).astype(int)
+    order = np.argsort(-counts, kind="stable")
+    names = [f"Village {number}" for number in range(1, len(order) + 1)]
+    return geopandas.GeoDataFrame(
+        {"name": names, "people": counts[order]}, geometry=shapely.points(peaks[order])
+    )
+
+
+def _road_network(
+    region: _Region, villages: geopandas.GeoDataFrame, rng: Generator
+) -> geopandas.GeoDataFrame:
+    main, *lanes = region.roads
+    rows = [(main, "primary", "no"), (shapely.LineString(BRIDGE), "secondary", "yes")]
+    rows += [(lane, "secondary", "no") for lane in lanes]
+    rows += [(_road(stops, rng), "tertiary", "no") for stops in LINKS]
+    for village in villages.geometry[villages.people >= 150]:
+        network = shapely.multilinestrings([line for line, _, bridge in rows if bridge == "no"])
+        track = _road(list(shapely.shortest_line(village, network).coords), rng)
+        if track.length > 0.5 and region.land.contains(track):
+            rows.append((track, "track", "no"))
+    return geopandas.GeoDataFrame(rows, columns=["geometry", "highway", "bridge"])
+
+
+def _friction(region: _Region, roads: geopandas.GeoDataFrame, rng: Generator) -> Floats:
+    kmh = np.round(4 * np.exp(0.12 * _noise(rng, 6) - 0.9 * _height()), 1)
+    kmh[~_burn([region.land])] = np.nan
+    for highway, speed in ROAD_KMH.items():
+        kmh[_burn(list(roads.geometry[roads.highway == highway]))] = speed
+    return np.nan_to_num(0.06 / kmh, nan=NODATA)
+
+
+def _write_raster(path: Path, values: Floats, description: str, unit: str) -> None:
     metres = 1000 * PIXEL_KM
     transform = Affine(metres, 0, ORIGIN[0], 0, -metres, ORIGIN[1] + ROWS * metres)
     layout = {"width": COLUMNS, "height": ROWS, "count": 1, "dtype": "float32", "compress": "deflate"}
     with rasterio.open(
         path, "w", driver="GTiff", crs=CRS, transform=transform, nodata=NODATA, **layout
     ) as tif:
-        tif.write(people.astype("float32"), 1)
+        tif.write(values.astype("float32"), 1)
         tif.update_tags(TIFFTAG_IMAGEDESCRIPTION=NOTICE, SYNTHETIC="yes")
-        tif.set_band_description(1, "Synthetic population count")
-        tif.set_band_unit(1, "people per pixel")
+        tif.set_band_description(1, description)
+        tif.set_band_unit(1, unit)
 
 
 def _write_layer(path: Path, shapes_km: Any, **fields: Any) -> None:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from geoalloc.sample import write_sample
+from geoalloc.sample import write_sample, write_travel_sample
 
 if __name__ == "__main__":
     write_sample(Path(__file__).parent)
+    write_travel_sample(Path(__file__).parent)

@@ -3,12 +3,13 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas
 import pytest
 import rasterio
 import shapely
 
 from geoalloc import OutputError
-from geoalloc.sample import write_sample
+from geoalloc.sample import write_sample, write_travel_sample
 
 COMMITTED = Path(__file__).resolve().parents[1] / "sample_data"
 
@@ -95,3 +96,18 @@ def test_a_folder_that_cannot_be_made_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OutputError, match="Cannot write the sample"):
         write_sample(tmp_path / "file")
+
+
+def test_committed_travel_files_match_the_generator(tmp_path, sample, land):
+    made = write_travel_sample(tmp_path)
+    villages = pandas.read_csv(made.villages)
+    kept = pandas.read_csv(COMMITTED / "villages.csv")
+    assert abs(len(villages) - len(kept)) <= 2
+    assert villages.people.sum() == pixels(sample.population)[2].sum()
+    assert geopandas.GeoSeries.from_xy(kept.lon, kept.lat, crs=4326).to_crs(32709).within(land).all()
+    roads = geopandas.read_file(made.roads)
+    assert roads.length.sum() == pytest.approx(
+        geopandas.read_file(COMMITTED / "roads.gpkg").length.sum(), 0.02
+    )
+    assert list(roads.within(land)) == list(roads.bridge == "no")
+    assert (pixels(made.friction)[2] != pixels(COMMITTED / "friction.tif")[2]).mean() < 0.01

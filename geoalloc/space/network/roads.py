@@ -88,7 +88,7 @@ def road_graph(roads: Roads, xyz: Floats, joins: Floats, spacing_km: float) -> R
     line, rules, ends = roads.line_of_vertices(), roads.rules, roads.ends()
     inner = line[:-1] == line[1:]
     km = np.linalg.norm(np.diff(xyz, axis=0), axis=1) * inner
-    line_km = np.bincount(line[:-1], km, len(ends))
+    line_km = sum_of(line[:-1], km, len(ends))
     line_minutes = np.where(np.isnan(rules.minutes), 60 * line_km / rules.speed, rules.minutes)
     shares = np.divide(
         km, line_km[line[:-1]], out=inner / (roads.sizes - 1)[line[:-1]], where=line_km[line[:-1]] > 0
