@@ -99,7 +99,7 @@ def _repeat(
     value = math.inf if problem.priced and layout.prices is None else merit(problem, layout)
     while not converged and len(history) < MAX_STEPS and not deadline.passed():
         trial = step(layout)
-        gain = (value - (new_value := merit(problem, trial))) / trial.travel.sum()
+        gain = (value - (new_value := merit(problem, trial))) / max(float(trial.travel.sum()), 1e-300)
         if gain > 0:
             layout, value = trial, new_value
             history.append(problem.figures(layout))

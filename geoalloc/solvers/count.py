@@ -8,8 +8,7 @@ from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats
 from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import evaluated, with_best_regions
-from geoalloc.solvers.methods import search_and_finish
-from geoalloc.solvers.search.driver import search
+from geoalloc.solvers.methods import family_of, search_and_finish
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.planar import metrics
 from geoalloc.space.problem import Outcome, Problem
@@ -56,7 +55,7 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
     def cost(n: int) -> float:
         if n not in tried:
             warm = tried[min(tried, key=lambda other: abs(other - n))].sites if tried else None
-            sites = search(problem, n, settings, warm)[0] if n else problem.existing
+            sites = family_of(problem).search(problem, n, settings, warm)[0] if n else problem.existing
             layout = with_best_regions(problem, sites)
             travel, total = problem.figures(
                 with_best_regions(problem, sites, layout) if problem.scales else layout

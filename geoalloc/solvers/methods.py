@@ -1,6 +1,8 @@
 """The methods by name, what each applies to, and how a run of one is started and finished."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc._support.progress import Deadline
 from geoalloc.errors import OptionError
-from geoalloc.options import METHODS, Method
+from geoalloc.options import METHODS, PLANAR, Method
 from geoalloc.solvers import load
 from geoalloc.solvers.alternation import allocate_and_locate
 from geoalloc.solvers.search.driver import search
@@ -17,6 +19,25 @@ from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
+
+
+class Family(NamedTuple):
+    """The solvers of one kind of space. Each search takes the problem, n, settings, and sites to begin at."""
+
+    search: Callable[[Problem, int, Settings, Floats | None], list[Floats]]  # sets of sites, the best first
+    best_start: Callable[[Problem, int, Settings, Floats | None], Layout | Floats]
+    first_layout: Callable[[Problem, Floats, Layout | None], Layout]
+    method: Callable[[str], Callable[[Problem, Layout, Deadline], Outcome]]
+
+
+def family_of(problem: Problem) -> Family:
+    if problem.space.name not in PLANAR:
+        return load("graph.driver:family")()
+    return Family(search, _best_start, allocate_and_locate, lambda name: load(METHODS[name].home))
+
+
+def _best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Layout | Floats:
+    return best_of(problem, search(problem, n, settings, warm), settings.deadline)
 
 
 def check_applies(name: str, problem: Problem, n: int | None) -> None:
@@ -38,14 +59,15 @@ def _objection(method: Method, problem: Problem, n: int | None) -> str | None:
 
 def finish(problem: Problem, method: str, start: Floats | Shapes | Layout, deadline: Deadline) -> Outcome:
     """Run `method` from polygons, or from the best regions of sites. A layout gives sites and prices."""
+    family = family_of(problem)
     with progress.stage(f"Refining by {method}", 0.0, 1.0):
         if isinstance(start, Layout):
-            layout = allocate_and_locate(problem, start.sites, start)
+            layout = family.first_layout(problem, start.sites, start)
         elif start.dtype == object:
             layout = problem.space.locate_in(problem, start.astype(object))
         else:
-            layout = allocate_and_locate(problem, np.ascontiguousarray(start, dtype=float))
-        outcome = load(METHODS[method].home)(problem, layout, deadline)
+            layout = family.first_layout(problem, np.ascontiguousarray(start, dtype=float), None)
+        outcome = family.method(method)(problem, layout, deadline)
     return outcome._replace(timed_out=not outcome.converged and deadline.passed())
 
 
@@ -55,6 +77,6 @@ def search_and_finish(
     """The best plan found for `n` new facilities; the search begins at `warm`, if given."""
     with progress.stage("Searching", 0.0, SEARCH_SHARE):
         deadline = settings.deadline.part(SEARCH_SHARE)
-        start = best_of(problem, search(problem, n, replace(settings, deadline=deadline), warm), deadline)
+        start = family_of(problem).best_start(problem, n, replace(settings, deadline=deadline), warm)
     with progress.stage("", SEARCH_SHARE, 1.0):
         return finish(problem, method, start, settings.deadline)

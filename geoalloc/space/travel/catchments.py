@@ -14,3 +14,5 @@ class Catchments(NamedTuple):
     minutes: Floats  # from door to door, without prices
     node_owners: Ints  # for every node of the graph; NOWHERE if it reaches no facility
     node_minutes: Floats  # to that facility, without prices; inf if there is none
+    sites: Floats | None = None  # what the minutes lead to
+    prices: Floats | None = None  # what drew the regions

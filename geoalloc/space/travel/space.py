@@ -1,0 +1,101 @@
+"""Travel time as a `Space`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from geoalloc._support.arrays import Floats, Shapes, sum_of
+from geoalloc.errors import InputError, OptionError, option
+from geoalloc.options import Asking
+from geoalloc.space.network.network import NOWHERE, Homes, Network
+from geoalloc.space.planar.metrics import EUCLIDEAN
+from geoalloc.space.problem import Allocation, Layout, Problem
+from geoalloc.space.siting import Siting
+from geoalloc.space.travel import allocation, districts, location
+from geoalloc.space.travel.catchments import Catchments
+from geoalloc.space.travel.places import Places
+from geoalloc.space.trips import Trips
+
+
+@dataclass(frozen=True, eq=False)
+class TravelSpace:
+    network: Network
+    homes: Homes
+    unreached_trip: float
+    _places: dict[Siting, Places] = field(default_factory=dict, init=False, repr=False)
+
+    name = "time"
+    unit = "min"
+    metric = EUCLIDEAN
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The demand at each node."""
+        joined = self.homes.nodes != NOWHERE
+        return sum_of(self.homes.nodes[joined], self.homes.demand[joined], len(self.network.xy))
+
+    def places(self, siting: Siting) -> Places:
+        if siting not in self._places:
+            self._places[siting] = Places.of(self.network, siting)
+        if not len(self._places[siting]):
+            what = "land that is open to building" if siting.candidates is None else "candidates"
+            raise InputError(f"There is nowhere to build: none of the {what} can be reached by ground or road.")
+        return self._places[siting]
+
+    def check(self, problem: Problem, asked: Asking) -> None:
+        if asked.grid_angle:
+            raise OptionError(
+                f"{option('grid_angle')} turns a street grid, so it needs the manhattan metric, not time."
+            )
+
+    def allocate(self, problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
+        return allocation.allocate(self, problem, sites, before)
+
+    def measure(self, problem: Problem, regions: Catchments, sites: Floats) -> Layout:
+        regions = location.led_to(self, regions, sites)
+        unreached = np.ones(len(self.homes.demand), bool)
+        unreached[regions.homes] = False
+        return allocation.layout_of(regions, sites, float(self.homes.demand[unreached].sum()))
+
+    def locate(self, problem: Problem, regions: Catchments, sites: Floats) -> Layout:
+        if len(sites) > problem.fixed:
+            sites = location.best_sites(self, problem, regions, sites)
+        return self.measure(problem, regions, sites)
+
+    def locate_in(self, problem: Problem, shapes: Shapes, sitings: Sequence[Siting] | None = None) -> Layout:
+        return districts.locate_in(self, problem, shapes, sitings)
+
+    def well_inside(self, problem: Problem, layout: Layout, lands: Shapes | None = None) -> Layout:
+        """Sites stand on nodes, and are never pushed against the edge of their land."""
+        return layout
+
+    def draw(self, problem: Problem, layout: Layout) -> Shapes:
+        from geoalloc.space.drawing.regions import draw
+
+        return draw(self.network, self.homes, layout)
+
+    def trips(self, problem: Problem, layout: Layout) -> dict[str, Trips]:
+        regions = layout.regions
+        km = np.hypot(*(self.homes.xy[regions.homes] - layout.sites[regions.owners]).T)
+        return {"min": _trips(layout, regions.minutes), "km": _trips(layout, km)}
+
+    def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:
+        regions = layout.regions
+        return sum_of(regions.owners, regions.demand * (regions.minutes <= reach), len(layout.sites))
+
+
+def _trips(layout: Layout, lengths: Floats) -> Trips:
+    regions = layout.regions
+    farthest = np.zeros(len(layout.sites))
+    np.maximum.at(farthest, regions.owners, lengths)
+    percentiles = np.zeros(101)
+    if len(lengths):
+        order = np.argsort(lengths)
+        below = np.cumsum(regions.demand[order])
+        percentiles = lengths[order[np.searchsorted(below, np.linspace(0, below[-1], 101))]]
+        percentiles[-1] = farthest.max()
+    return Trips(sum_of(regions.owners, regions.demand * lengths, len(farthest)), farthest, percentiles)
