@@ -23,7 +23,9 @@ def allocate(space: TravelSpace, problem: Problem, sites: Floats, before: Layout
     nodes = homes.nodes[rows]
     minutes = forest.minutes[nodes] + homes.walk[rows]
     return Allocation(
-        Catchments(rows, forest.owners[nodes], homes.demand[rows], minutes, forest.owners, forest.minutes, sites)
+        Catchments(
+            rows, forest.owners[nodes], homes.demand[rows], minutes, forest.owners, forest.minutes, sites
+        )
     )
 
 

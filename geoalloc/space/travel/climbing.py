@@ -105,6 +105,8 @@ def _savings(
     savings = np.zeros(len(doors))
     for k in range(len(doors)):
         for node in search.order[: spread(graph, search, doors[k : k + 1], waits[k : k + 1])]:
-            savings[k] += demand[node] * ((limits[node] if limits[node] < np.inf else lost) - search.minutes[node])
+            savings[k] += demand[node] * (
+                (limits[node] if limits[node] < np.inf else lost) - search.minutes[node]
+            )
             search.minutes[node] = limits[node]
     return savings

@@ -45,7 +45,6 @@ def locate_in(
     homes_of, nodes_of = members(joined, len(shapes)), members(node_owners, len(shapes))
     pieces = _pieces(network.graph)
     minutes, node_minutes = np.full(len(homes.nodes), np.inf), np.full(len(network.xy), np.inf)
-    everywhere = None if sitings else space.places(problem.siting)
 
     def settle(i: int) -> Floats:
         rows = homes_of[i]
@@ -53,8 +52,7 @@ def locate_in(
         if i < problem.fixed:
             site = problem.existing[i]
         else:
-            places = Places.of(network, sitings[i]) if sitings else everywhere
-            assert places is not None
+            places = Places.of(network, sitings[i]) if sitings else space.places(problem.siting)
             site = _best_site(space, search, pieces, places, shapes[i], rows, len(shapes))
             if site is None:
                 site = _anywhere_on(sitings[i] if sitings else problem.siting)
@@ -155,5 +153,7 @@ def _districts_of(points: Floats, shapes: Shapes, market: shapely.Geometry, cell
 
 def _pieces(graph: Graph) -> Ints:
     """A label for each node. No way leads from one label to another."""
-    arcs = sparse.csr_array((np.ones(len(graph.tails), bool), graph.tails, graph.starts), (len(graph.starts) - 1,) * 2)
+    arcs = sparse.csr_array(
+        (np.ones(len(graph.tails), bool), graph.tails, graph.starts), (len(graph.starts) - 1,) * 2
+    )
     return connected_components(arcs, connection="weak")[1]

@@ -104,7 +104,9 @@ def minutes_to(
 
 def led_to(space: TravelSpace, regions: Catchments, sites: Floats) -> Catchments:
     """The same regions, with the minutes to other sites. Homes that cannot reach theirs drop out."""
-    moved = np.arange(len(sites)) if regions.sites is None else np.flatnonzero((sites != regions.sites).any(1))
+    moved = (
+        np.arange(len(sites)) if regions.sites is None else np.flatnonzero((sites != regions.sites).any(1))
+    )
     if not len(moved):
         return regions
     doors, walks = space.network.join(sites)

@@ -11,14 +11,15 @@ import numpy as np
 from geoalloc._support.arrays import Floats, Shapes, sum_of
 from geoalloc.errors import InputError, OptionError, option
 from geoalloc.options import Asking
+from geoalloc.space.build_order import BuildOrder
 from geoalloc.space.network.network import NOWHERE, Homes, Network
 from geoalloc.space.planar.metrics import EUCLIDEAN
 from geoalloc.space.problem import Allocation, Layout, Problem
 from geoalloc.space.siting import Siting
-from geoalloc.space.travel import allocation, districts, location
+from geoalloc.space.travel import allocation, build_order, districts, location
 from geoalloc.space.travel.catchments import Catchments
 from geoalloc.space.travel.places import Places
-from geoalloc.space.trips import Trips
+from geoalloc.space.trips import Trips, ZoneSums
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,9 @@ class TravelSpace:
             self._places[siting] = Places.of(self.network, siting)
         if not len(self._places[siting]):
             what = "land that is open to building" if siting.candidates is None else "candidates"
-            raise InputError(f"There is nowhere to build: none of the {what} can be reached by ground or road.")
+            raise InputError(
+                f"There is nowhere to build: none of the {what} can be reached by ground or road."
+            )
         return self._places[siting]
 
     def check(self, problem: Problem, asked: Asking) -> None:
@@ -76,7 +79,7 @@ class TravelSpace:
     def draw(self, problem: Problem, layout: Layout) -> Shapes:
         from geoalloc.space.drawing.regions import draw
 
-        return draw(self.network, self.homes, layout)
+        return draw(self.network, self.homes, layout, problem.density.market)
 
     def trips(self, problem: Problem, layout: Layout) -> dict[str, Trips]:
         regions = layout.regions
@@ -86,6 +89,14 @@ class TravelSpace:
     def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:
         regions = layout.regions
         return sum_of(regions.owners, regions.demand * (regions.minutes <= reach), len(layout.sites))
+
+    def build_order(self, problem: Problem, sites: Floats, reach: float | None) -> BuildOrder:
+        return build_order.build_order(self, problem, sites, reach)
+
+    def by_zone(self, problem: Problem, layout: Layout, shapes: Shapes, reach: float | None) -> ZoneSums:
+        from geoalloc.space.drawing.zones import by_zone
+
+        return by_zone(self.network, self.homes, layout, shapes, reach, problem.density.market)
 
 
 def _trips(layout: Layout, lengths: Floats) -> Trips:
