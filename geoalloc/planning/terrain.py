@@ -18,7 +18,7 @@ from geoalloc.inputs.travel.road_rules import DEFAULT_KMH, MODES, Reckoning
 from geoalloc.inputs.travel.speeds import Speeds, read_speeds
 from geoalloc.inputs.travel.surroundings import Surroundings
 from geoalloc.options import Travelling
-from geoalloc.outputs.text.numbers import amount, count, km, percent
+from geoalloc.outputs.text.numbers import amount, count, percent
 from geoalloc.planning.demand import MarketDemand
 from geoalloc.planning.travel import Terrain, listed
 from geoalloc.space.network import build
@@ -137,7 +137,7 @@ def _roads(
 
 def _road_facts(roads: RoadGraph, reckoning: Reckoning, *, has_ground: bool) -> Facts:
     total, pieces = roads.piece_km.sum(), len(roads.piece_km)
-    facts = [("Roads", f"{km(total)} in {count(pieces, 'piece', 'pieces')}")]
+    facts = [("Roads", f"{amount(total)} km in {count(pieces, 'piece', 'pieces')}")]
     if reckoning.left_out:
         facts.append(("Road classes left out", files.listed(sorted(reckoning.left_out), 30)))
     if reckoning.guessed:
@@ -148,9 +148,10 @@ def _road_facts(roads: RoadGraph, reckoning: Reckoning, *, has_ground: bool) -> 
             warn(f"These roads have no speed, and get {usual} km/h: {classes}. Give {option('speeds')}.")
     if (cut_off := total - roads.piece_km.max()) > CUT_OFF_WORTH_A_WARNING * total:
         warn(
-            f"The roads are in {pieces:,} separate pieces, and {km(cut_off)} ({percent(cut_off / total)}) "
-            f"are cut off from the largest. {'Only the ground' if has_ground else 'Nothing'} leads from one "
-            "to another. Unless water parts them, look for gaps and missing classes."
+            f"The roads are in {pieces:,} separate pieces, and {amount(cut_off)} km "
+            f"({percent(cut_off / total)}) are cut off from the largest. "
+            f"{'Only the ground' if has_ground else 'Nothing'} leads from one to another. "
+            "Unless water parts them, look for gaps and missing classes."
         )
     return facts
 

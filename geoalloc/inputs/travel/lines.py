@@ -10,10 +10,9 @@ import pandas as pd
 import shapely
 
 from geoalloc._support.arrays import Ints, Shapes
-from geoalloc.errors import InputError
 from geoalloc.inputs import files
 from geoalloc.inputs.layers.features import Kind, Layer, kinds_of, open_layer, read_layer, single_parts
-from geoalloc.inputs.tables.sheets import find_column, key
+from geoalloc.inputs.tables.headers import find_column, key
 from geoalloc.inputs.travel.road_rules import ACCESS, TAGS, Reckoning
 from geoalloc.inputs.travel.speeds import CLASS_COLUMNS, SPEED_COLUMNS
 from geoalloc.inputs.travel.surroundings import Surroundings
@@ -53,12 +52,7 @@ def read_barriers(sources: Sequence[Any], around: Surroundings) -> Shapes:
     """Single lines and polygons on the plane."""
     found = [np.empty(0, object)]
     for source in sources:
-        try:
-            layer = open_layer(source, role="barriers", kind="line", default_crs=around.crs)
-        except InputError as error:
-            if "no layer of lines" not in str(error):
-                raise
-            layer = open_layer(source, role="barriers", kind="polygon")
+        layer = open_layer(source, role="barriers", kinds=("line", "polygon"), default_crs=around.crs)
         layer = _layer(
             layer, "barriers", "polygon" if "polygon" in kinds_of(layer.shapes) else "line", around
         )

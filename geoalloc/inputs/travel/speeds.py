@@ -1,7 +1,6 @@
 """A table of speeds by class, as in an AccessMod scenario."""
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,9 +9,7 @@ import pandas as pd
 
 from geoalloc.errors import InputError
 from geoalloc.inputs import files
-from geoalloc.inputs.layers.features import with_index_as_columns
-from geoalloc.inputs.layers.vector_files import split_source
-from geoalloc.inputs.tables import numerals, sheets
+from geoalloc.inputs.tables import headers, numerals, sheets
 
 CLASS_COLUMNS = ("class", "highway", "fclass")
 SPEED_COLUMNS = ("speed", "kmh", "speedkmh", "kph", "speedkph")
@@ -30,8 +27,7 @@ ON_WHEELS = {
     "car",
     "boat",
 }
-KMH_BY_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
-WITH_UNIT = re.compile(r"(.*?)\s*(km/h|kmh|kph|mph|knots|)", re.DOTALL)
+KMH_BY_UNIT = {"km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 KMH_LIMITS = (0.001, 1000.0)
 
 
@@ -52,24 +48,27 @@ def class_key(cell: Any) -> str:
 
 def kmh(cell: Any, mark: str | None = None) -> float:
     """A speed such as 50 or "30 mph"; NaN if it is none."""
-    parts = WITH_UNIT.fullmatch(str(cell).strip().casefold())
-    assert parts
-    value = numerals.number(parts[1], mark)
-    return math.nan if value is None else value * KMH_BY_UNIT[parts[2]]
+    text = str(cell).strip().casefold()
+    unit = next((unit for unit in KMH_BY_UNIT if text.endswith(unit)), "")
+    value = numerals.number(text.removesuffix(unit), mark)
+    return math.nan if value is None else value * KMH_BY_UNIT.get(unit, 1.0)
 
 
-def read_speeds(source: Any) -> Speeds:
-    name, cells = _cells(source)
-    classes, speeds = (sheets.find_column(cells.columns, names) for names in (CLASS_COLUMNS, SPEED_COLUMNS))
+def read_speeds(source: object) -> Speeds:
+    if isinstance(source, Mapping):
+        source = pd.DataFrame(list(source.items()), columns=["class", "speed"])
+    found = sheets.read_table(source, role="speeds", titles=(*CLASS_COLUMNS, *SPEED_COLUMNS))
+    name, cells = found.name, found.cells
+    classes, speeds = (headers.find_column(cells.columns, names) for names in (CLASS_COLUMNS, SPEED_COLUMNS))
     if classes is None or speeds is None:
         raise InputError(f"{name} needs the columns class and speed, but has: {files.listed(cells.columns)}.")
-    modes = sheets.find_column(cells.columns, ("mode",))
+    modes = headers.find_column(cells.columns, ("mode",))
     mark = numerals.decimal_mark(cells[speeds])
-    factor = KMH_BY_UNIT["mph"] if "mph" in str(speeds).casefold() else 1.0
+    factor = KMH_BY_UNIT["mph"] if "mph" in speeds.casefold() else 1.0
     table = Speeds(name, {}, set())
     for row, each in zip(cells.index, cells.to_dict("records"), strict=True):
         key, speed = class_key(each[classes]), kmh(each[speeds], mark) * factor
-        mode = sheets.key(class_key(each.get(modes))) or "walking"
+        mode = headers.key(class_key(each.get(modes))) or "walking"
         if not key and numerals.is_blank(each[speeds]):
             continue
         where = f"Row {row} of {name}"
@@ -90,17 +89,3 @@ def read_speeds(source: Any) -> Speeds:
     if not any(table.kmh.values()):
         raise InputError(f"{name} gives no class a speed above 0.")
     return table
-
-
-def _cells(source: Any) -> tuple[str, pd.DataFrame]:
-    if files.is_path(source):
-        path = split_source(os.fsdecode(source))[0]
-        path = files.existing_path(path, "speeds")
-        return files.file_name(path), pd.read_csv(path)
-    if isinstance(source, Mapping):
-        source = pd.DataFrame(list(source.items()), columns=["class", "speed"])
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(
-            f"The speeds must be a path, a DataFrame or a dict of km/h by class, not {type(source).__name__}."
-        )
-    return "the table of speeds", with_index_as_columns(source)
