@@ -211,7 +211,7 @@ class Asking:
         ("solve", "cover", "corridor"),
         "New facilities. Without it, --fixed-cost chooses.",
         flags=("-n",),
-        least=1,
+        least=0,  # with `close`
         most=MAX_FACILITIES,
     )
     numbers: Sequence[int] = declare(
@@ -243,6 +243,14 @@ class Asking:
         ALLOCATES,
         "The most that a facility serves, unless its row has a capacity. Or a column's name, or none.",
         above=0,
+    )
+    close: int = declare(0, "whole", SEARCHES, "Also close so many existing facilities.", "K", least=0)
+    site_cost: RasterLike | None = declare(
+        None,
+        "raster",
+        ("solve", "sweep"),
+        "What it costs to build: a raster, or a column of the candidates.",
+        "RASTER|COLUMN",
     )
     zones: LayerLike | None = declare(None, "file", QUESTIONS, "Polygons for which to give the figures too.")
     start: SitesLike | None = declare(

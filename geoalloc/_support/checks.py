@@ -5,10 +5,11 @@ from collections.abc import Collection
 from numbers import Integral, Real
 
 from geoalloc.errors import OptionError
-from geoalloc.options import Option, declared
+from geoalloc.options import Asking, Option, declared
 
 MAX_CANDIDATES = 200_000
 MAX_ZONES = 100_000
+MAX_RESHAPED = 3_000
 MAX_SWEEP = 1_000
 MAX_VERTICES = 5_000_000
 MAX_PIXELS = 100_000_000_000
@@ -49,7 +50,15 @@ def within_limits(group: object) -> None:
             as_declared(name, value, option)
 
 
+def question(asked: Asking) -> None:
+    if asked.n is not None and not asked.close:
+        whole_number("n", asked.n, least=1)
+    within_limits(asked)
+
+
 def as_declared(name: str, value: object, option: Option) -> None:
+    if option.kind == "switch" and value not in (True, False):
+        raise OptionError(f"{name} must be True or False, not {value!r}.")
     if option.kind == "choice":
         one_of(name, value, option.choices)
     elif option.kind == "whole":

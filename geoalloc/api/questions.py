@@ -12,7 +12,7 @@ from geoalloc.options import Asking, picked
 from geoalloc.planning import solving
 
 if TYPE_CHECKING:
-    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, SitesLike
+    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, RasterLike, SitesLike
 
 
 def solve(
@@ -29,6 +29,8 @@ def solve(
     forbidden: LayerLike | None = None,
     candidates: SitesLike | None = None,
     capacity: float | str | None = None,
+    close: int = 0,
+    site_cost: RasterLike | None = None,
     within: float | None = None,
     zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
@@ -67,6 +69,11 @@ def solve(
     capacity : float or str, optional
         The most that a facility may serve, unless its row has a ``capacity`` of its own. A string names
         another column to take it from; ``"none"`` ignores the column.
+    close : int
+        Also close so many of the existing facilities: those least missed, given the new ones. `n` may
+        then be 0. One whose ``keep`` column is true stays.
+    site_cost : raster or str, optional
+        What it costs to build at each place, besides the fixed cost; or the candidates' column for that.
     within : float, optional
         Also report the demand within this many km of its facility.
     zones : layer of polygons, optional

@@ -18,7 +18,7 @@ from geoalloc.planning import solving
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, PathLike, SitesLike
+    from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, PathLike, RasterLike, SitesLike
 
 COLUMNS = ("travel", "cost", "mean_km", "median_km", "p90_km", "max_km", "within", "converged")
 
@@ -105,6 +105,8 @@ def sweep(
     forbidden: LayerLike | None = None,
     candidates: SitesLike | None = None,
     capacity: float | str | None = None,
+    close: int = 0,
+    site_cost: RasterLike | None = None,
     within: float | None = None,
     zones: LayerLike | None = None,
     sites_crs: CrsLike = None,

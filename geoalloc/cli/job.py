@@ -80,7 +80,7 @@ class Job:
 
     def _check_options(self) -> None:
         self.solving["costs"] = Costs(*self.costing.values())
-        checks.within_limits(picked(Asking, self.solving))
+        checks.question(picked(Asking, self.solving))
 
     def _check_outputs(self, outputs: list[tuple[str, Kind]]) -> None:
         from geoalloc.inputs.sources import source_paths

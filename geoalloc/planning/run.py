@@ -32,7 +32,7 @@ class Run:
 
 def search_settings(asked: Asking) -> tuple[Settings, dict[str, Any]]:
     """Start the clock of a search; also return its options for the plan's record."""
-    checks.within_limits(asked)
+    checks.question(asked)
     settings = Settings(
         int(asked.seed),
         float(asked.effort),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -19,7 +19,7 @@ from geoalloc.options import NO_CAPACITY, Asking
 from geoalloc.planning.answering.answer import answer
 from geoalloc.planning.asking.districts import district_sitings, read_districts
 from geoalloc.planning.asking.feasibility import check_possible, range_to_choose_from
-from geoalloc.planning.asking.question import pose
+from geoalloc.planning.asking.question import Question, pose
 from geoalloc.planning.asking.start import read_start
 from geoalloc.planning.demand import MarketDemand
 from geoalloc.planning.run import SOLVING_SHARE, Run, search_settings, warn_if_unfinished
@@ -27,40 +27,60 @@ from geoalloc.record import Answer
 from geoalloc.solvers.alternation import evaluated
 from geoalloc.solvers.count import cheapest_plan, plans_for
 from geoalloc.solvers.methods import check_applies, finish, search_and_finish
+from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.problem import Outcome
 
 if TYPE_CHECKING:
     from geoalloc._support.forms import LayerLike, SitesLike
+    from geoalloc.planning.reshaping import Reshaping
 
 
 def solve(demand: MarketDemand, asked: Asking) -> Answer:
     settings, options = search_settings(asked)
     with listening(asked.progress), recorded_warnings() as warnings:
         question = pose(demand, asked)
-        problem = question.problem
         n = None if asked.n is None else int(asked.n)
-        first = None
-        curve: list[tuple[int, float]] = []
-        if asked.start is not None:
-            options["start"], first = read_start(question, asked.start, n)
-            n = len(first) - problem.fixed
-        if n is not None:
-            check_possible(question, n)
-        check_applies(asked.method, problem, n)
+        run = Run("solve", asked.method, warnings, options, largest_first=asked.start is None)
         with stage("", 0.0, SOLVING_SHARE):
-            if first is not None:
-                outcome = finish(problem, asked.method, first, settings.deadline)
-            elif n is not None:
-                outcome = search_and_finish(problem, asked.method, n, settings)
+            if reshaping := _reshaping(question, asked, [n]):
+                question, outcome, method = reshaping.plan(n, settings)
+                run = replace(run, method=method)
             else:
-                outcome, curve = cheapest_plan(
-                    problem, asked.method, range_to_choose_from(question), settings
-                )
-        warn_if_unfinished(question, outcome, asked.method)
+                outcome, curve = _placed(question, asked, n, settings, options)
+                run = replace(run, cost_curve=curve)
+        warn_if_unfinished(question, outcome, run.method)
         with stage("Drawing the regions", SOLVING_SHARE, 1.0):
-            return answer(
-                question, outcome, Run("solve", asked.method, warnings, options, first is None, curve)
-            )
+            return answer(question, outcome, run)
+
+
+def _reshaping(question: Question, asked: Asking, numbers: Iterable[int | None]) -> Reshaping | None:
+    if not asked.close and asked.site_cost is None:
+        return None
+    from geoalloc.planning.reshaping import Reshaping
+
+    reshaping = Reshaping(question, asked)
+    for n in numbers:
+        reshaping.check(n)
+    return reshaping
+
+
+def _placed(
+    question: Question, asked: Asking, n: int | None, settings: Settings, options: dict[str, Any]
+) -> tuple[Outcome, list[tuple[int, float]]]:
+    """The plan; and the cost of each number tried, where that was to be chosen."""
+    problem = question.problem
+    first = None
+    if asked.start is not None:
+        options["start"], first = read_start(question, asked.start, n)
+        n = len(first) - problem.fixed
+    if n is not None:
+        check_possible(question, n)
+    check_applies(asked.method, problem, n)
+    if first is not None:
+        return finish(problem, asked.method, first, settings.deadline), []
+    if n is not None:
+        return search_and_finish(problem, asked.method, n, settings), []
+    return cheapest_plan(problem, asked.method, range_to_choose_from(question), settings)
 
 
 def evaluate(demand: MarketDemand, facilities: SitesLike, asked: Asking) -> Answer:
@@ -103,19 +123,32 @@ def sweep(demand: MarketDemand, n: Iterable[int], asked: Asking) -> dict[int, An
     with listening(asked.progress):
         with recorded_warnings() as common:
             question = pose(demand, asked)
-        for each in (numbers[0], numbers[-1]):
-            check_possible(question, each)
-            check_applies(asked.method, question.problem, each)
-        with stage("Searching", 0.0, SOLVING_SHARE):
-            outcomes = plans_for(question.problem, asked.method, numbers, settings)
+            plans = _plans_for(question, asked, numbers, settings)
         answers = {}
         with stage("Drawing the regions", SOLVING_SHARE, 1.0):
-            for each, outcome in zip(numbers, outcomes, strict=True):
+            for each, (question, outcome, method) in zip(numbers, plans, strict=True):
                 with recorded_warnings() as warnings:
                     warnings += common
-                    warn_if_unfinished(question, outcome, asked.method, f" for n = {each}")
-                    answers[each] = answer(
-                        question, outcome, Run("solve", asked.method, warnings, options, True)
-                    )
+                    warn_if_unfinished(question, outcome, method, f" for n = {each}")
+                    answers[each] = answer(question, outcome, Run("solve", method, warnings, options, True))
                 advance(len(answers) / len(numbers))
     return answers
+
+
+def _plans_for(
+    question: Question, asked: Asking, numbers: list[int], settings: Settings
+) -> list[tuple[Question, Outcome, str]]:
+    extremes = (numbers[0], numbers[-1])
+    with stage("Searching", 0.0, SOLVING_SHARE):
+        if reshaping := _reshaping(question, asked, extremes):
+            plans = []
+            for k, n in enumerate(numbers):
+                with stage("", k / len(numbers), (k + 1) / len(numbers)):
+                    deadline = settings.deadline.part(1 / (len(numbers) - k))
+                    plans.append(reshaping.plan(n, replace(settings, deadline=deadline)))
+            return plans
+        for n in extremes:
+            check_possible(question, n)
+            check_applies(asked.method, question.problem, n)
+        outcomes = plans_for(question.problem, asked.method, numbers, settings)
+        return [(question, outcome, asked.method) for outcome in outcomes]

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geoalloc._support.arrays import Floats
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc.costs import Costs
 from geoalloc.density.protocol import Density
-from geoalloc.space.siting import Siting
+from geoalloc.space.siting import SiteCost, Siting
 
 if TYPE_CHECKING:
     from geoalloc.space.protocol import Space
@@ -31,7 +30,7 @@ class Problem:
     existing: Floats = field(default_factory=lambda: np.empty((0, 2)))
     existing_capacities: Floats = field(default_factory=lambda: np.empty(0))  # inf for no limit
     capacity: float = np.inf  # of a new facility, unless its candidate has one
-    site_cost: Callable[[Floats], Floats] | None = None  # of building at each point; inf where none can
+    site_cost: SiteCost | None = None
 
     @property
     def metric(self) -> int:
@@ -49,6 +48,10 @@ class Problem:
     @cached_property
     def size(self) -> float:
         return float(np.hypot(*(self.bounds[2:] - self.bounds[:2])))
+
+    def keeping(self, rows: Ints) -> Problem:
+        """With only these of the existing facilities."""
+        return replace(self, existing=self.existing[rows], existing_capacities=self.existing_capacities[rows])
 
     def frame(self, sites: Floats) -> Floats:
         """A rectangle with the market and the sites strictly inside."""
@@ -94,7 +97,7 @@ class Problem:
         """What each site adds to the fixed cost."""
         costs = np.zeros(len(sites))
         if self.site_cost is not None and len(sites) > self.fixed:
-            costs[self.fixed :] = self.site_cost(sites[self.fixed :])
+            costs[self.fixed :] = self.site_cost.at(sites[self.fixed :])
         return costs
 
     def penalty(self, layout: Layout) -> float:

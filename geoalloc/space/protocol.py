@@ -8,6 +8,7 @@ from geoalloc.options import Asking
 from geoalloc.space.build_order import BuildOrder
 from geoalloc.space.problem import Allocation, AnyRegions, Layout, Problem
 from geoalloc.space.siting import Siting
+from geoalloc.space.sketch import Sketch
 from geoalloc.space.trips import Trips, ZoneSums
 
 
@@ -65,3 +66,6 @@ class Space(Protocol):
 
     def by_zone(self, problem: Problem, layout: Layout, shapes: Shapes, reach: float | None) -> ZoneSums:
         """The demand in each polygon, and its trips in the space's unit."""
+
+    def sketch(self, problem: Problem, groups: int, spots: int) -> Sketch:
+        """The demand as about so many groups, with about so many spots."""

@@ -1,5 +1,6 @@
 """Where new facilities may stand: anywhere in an area, or on listed candidates."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +23,13 @@ class SitingArrays(NamedTuple):
     bottom: float
     strips_per_km: float
     refuges: Floats  # permitted points, in order of x: along the outline, or the candidates
+
+
+class SiteCost(NamedTuple):
+    """What it costs to build, besides the fixed cost."""
+
+    at: Callable[[Floats], Floats]  # inf where that is not known
+    plots: Floats  # a point for each candidate or pixel, so that no cheap one is overlooked
 
 
 class Siting:

@@ -6,7 +6,7 @@ from geopandas import GeoDataFrame
 
 from geoalloc.outputs.bands import Band, trip_bands
 from geoalloc.outputs.colours import BORDER, EXISTING, INK, NEW, UNREACHED, region_colours
-from geoalloc.outputs.text.wording import CLOSED_FACILITY, STOCK_NAMES, UNREACHED_LAND
+from geoalloc.outputs.text.wording import CLOSED, STOCK_NAMES, UNREACHED_LAND
 from geoalloc.record import PlanRecord
 
 # The number, and the name unless it only repeats the number.
@@ -87,7 +87,7 @@ def unreached_style(unreached: GeoDataFrame) -> str:
 def closed_style(closed: GeoDataFrame) -> str:
     root = _root(labelled=False)
     cross = {"name": "cross2", "size": "2.8", "outline_color": _rgba(INK), "outline_width": "0.6"}
-    _categorise(root, "1", "marker", "SimpleMarker", [("1", CLOSED_FACILITY, cross)])
+    _categorise(root, "1", "marker", "SimpleMarker", [("1", CLOSED, cross)])
     return tostring(root, encoding="unicode")
 
 

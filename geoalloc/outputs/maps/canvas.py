@@ -1,5 +1,7 @@
 """Draw the parts of a map on matplotlib axes."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
@@ -10,7 +12,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from geoalloc._support.arrays import Shapes
+from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps import layout
 from geoalloc.outputs.maps.shading import Shading
@@ -74,6 +76,18 @@ class Canvas:
     def draw_outline(self) -> None:
         outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.BORDER, linewidth=0.8)
         self.ax.add_collection(PatchCollection([outline], match_original=True, joinstyle="round"))
+
+    def draw_closed(self, sites: Floats) -> None:
+        size = layout.marker_size(len(self.view.sites)) * self.zoom
+        style: dict[str, Any] = {
+            "marker": "X",
+            "color": colours.INK,
+            "edgecolor": "white",
+            "linewidth": size / 12,
+        }
+        self.legend.insert(
+            0, self.ax.scatter(sites[:, 0], sites[:, 1], s=size**2, zorder=3, label=wording.CLOSED, **style)
+        )
 
     def draw_facilities(self, facilities: GeoDataFrame, *, labels: bool) -> None:
         existing, sites = facilities["existing"].to_numpy(bool), self.view.sites

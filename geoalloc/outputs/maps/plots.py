@@ -49,6 +49,8 @@ def plot_plan(
         canvas.draw_regions(scene.fills)
     else:
         canvas.draw_outline()
+    if len(scene.closed):
+        canvas.draw_closed(scene.closed)
     canvas.draw_facilities(record.facilities, labels=labels)
     info = record.info
     canvas.finish(f"{wording.title(info)}, mean {wording.measure(info)} {wording.trip(info, 'mean')}")

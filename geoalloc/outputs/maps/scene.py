@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame, GeoSeries
 
-from geoalloc._support.arrays import Shapes
+from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.outputs import colours
 from geoalloc.outputs.maps.shading import Shading, shade, shade_times
 from geoalloc.outputs.maps.view import View, make_view
@@ -26,20 +27,29 @@ class Scene:
     shading: Shading | None
     fills: list[str] | None
     roads: Shapes
+    closed: Floats
 
 
 def make_scene(
     record: PlanRecord, picture: Picture | None, times: TimeMap | None, crs: object = None
 ) -> Scene:
-    layers = [frame for frame in (record.regions, record.unreached) if frame is not None]
-    whole = make_view(pd.concat([frame.geometry for frame in layers]), record.facilities.geometry, crs)
+    whole = make_view(
+        _joined(record.regions, record.unreached), _joined(record.facilities, record.closed), crs
+    )
     regions, unreached = np.split(whole.areas, [len(record.regions)])
-    view = replace(whole, areas=regions)
+    sites, closed = np.split(whole.sites, [len(record.facilities)])
+    view = replace(whole, areas=regions, sites=sites)
     if times is None:
         shading = shade(view, picture) if picture else None
-        return Scene(view, unreached, shading, colours.region_colours(regions), regions[:0])
+        return Scene(view, unreached, shading, colours.region_colours(regions), regions[:0], closed)
     most_km = ROAD_LENGTH * record.regions["area_km2"].sum() ** 0.5
-    return Scene(view, unreached, shade_times(view, times, record.info), None, _roads(view, times, most_km))
+    return Scene(
+        view, unreached, shade_times(view, times, record.info), None, _roads(view, times, most_km), closed
+    )
+
+
+def _joined(*layers: GeoDataFrame | None) -> GeoSeries:
+    return pd.concat([frame.geometry for frame in layers if frame is not None])
 
 
 def _roads(view: View, times: TimeMap, most_km: float) -> Shapes:

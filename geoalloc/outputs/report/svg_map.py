@@ -51,6 +51,7 @@ def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None =
     ]
     facilities, sites = record.facilities, _to_svg(page, view.sites)
     size = layout.marker_size(len(sites))
+    parts += [_cross(x, y, size) for x, y in _to_svg(page, scene.closed).tolist()]
     marked = zip(facilities["existing"], facilities["region_id"], sites.tolist(), strict=True)
     parts += [
         _marker(x, y, size, existing, tips[region])
@@ -63,7 +64,7 @@ def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None =
     swatches = {wording.REGION: _region_style(fills[0])}
     if len(scene.unreached):
         swatches[wording.UNREACHED_LAND] = UNREACHED
-    parts += _footer(page, set(facilities["existing"]), swatches)
+    parts += _footer(page, set(facilities["existing"]), len(scene.closed) > 0, swatches)
     description = f"Map of {wording.title(record.info)} and their regions"
     return drawing(parts, page.width, page.height, description, class_="map", fill_rule="evenodd")
 
@@ -91,6 +92,11 @@ def _marker(x: float, y: float, size: float, existing: bool, tip: str = "") -> s
             "rect", tip, x=x - side / 2, y=y - side / 2, width=side, height=side, fill=colours.EXISTING, **rim
         )
     return element("circle", tip, cx=x, cy=y, r=size / 2, fill=colours.NEW, **rim)
+
+
+def _cross(x: float, y: float, size: float) -> str:
+    arms = np.array([[-1, -1], [1, 1], [-1, 1], [1, -1]]) * 0.4 * size + (x, y)
+    return element("path", d=points(arms[:2]) + points(arms[2:]), stroke=colours.INK, stroke_width=size / 4)
 
 
 def _shading(page: layout.Page, shading: Shading, key: str, areas: int) -> list[str]:
@@ -122,12 +128,17 @@ def _shading(page: layout.Page, shading: Shading, key: str, areas: int) -> list[
     ]
 
 
-def _footer(page: layout.Page, kinds: set[bool], swatches: dict[str, dict[str, Any]]) -> list[str]:
+def _footer(
+    page: layout.Page, kinds: set[bool], closed: bool, swatches: dict[str, dict[str, Any]]
+) -> list[str]:
     parts, x, y = [], 8.0, page.height - 30
     for existing in sorted(kinds):
         name = wording.EXISTING_FACILITY if existing else wording.NEW_FACILITY
         parts += [_marker(x + 3, y, 7.5, existing), text(name, x + 11, y + 3)]
         x += layout.text_width(name, layout.TEXT_SIZE) + 20
+    if closed:
+        parts += [_cross(x + 3, y, 7.5), text(wording.CLOSED, x + 11, y + 3)]
+        x += layout.text_width(wording.CLOSED, layout.TEXT_SIZE) + 20
     for name, style in swatches.items():
         parts += [element("rect", x=x, y=y - 3.5, width=10, height=7, **style), text(name, x + 14, y + 3)]
         x += layout.text_width(name, layout.TEXT_SIZE) + 20

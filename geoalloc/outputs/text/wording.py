@@ -15,7 +15,7 @@ Facts = list[tuple[str, str]]
 
 NEW_FACILITY, EXISTING_FACILITY, REGION = "New facility", "Existing facility", "Service region"
 DENSITY = "Demand per km²"
-CLOSED_FACILITY = "Closed facility"
+CLOSED = "Closed"
 MINUTES = "Minutes to the facility"
 UNREACHED_LAND = "Unreached"
 MEASURES = {"km": "distance", "min": "time"}
@@ -31,6 +31,7 @@ LAYER_OPTIONS = {
     "start": "Start",
     "districts": "Districts",
     "zones": "Zones",
+    "site_cost": "Site costs",
 }
 # What layers are called that did not come from a file. A row for one would say nothing.
 UNNAMED_LAYERS = (

@@ -64,7 +64,7 @@ class Question:
 
 
 def pose(demand: MarketDemand, asked: Asking) -> Question:
-    checks.within_limits(asked)
+    checks.question(asked)
     if not isinstance(asked.costs, Costs | None):
         raise OptionError(f"costs must be a geoalloc.Costs, not {asked.costs!r}.")
     costs = asked.costs or Costs()
@@ -107,7 +107,13 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
     problem.space.check(problem, asked)
     options = demand.origin.options | {name: value for name, value in options.items() if value is not None}
     sources = source_paths(
-        asked.existing, asked.allowed, asked.forbidden, asked.candidates, asked.start, asked.zones
+        asked.existing,
+        asked.allowed,
+        asked.forbidden,
+        asked.candidates,
+        asked.start,
+        asked.zones,
+        asked.site_cost,
     )
     return Question(projector, problem, within, given, listed, rows, options, sources, zones=zones)
 

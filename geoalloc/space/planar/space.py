@@ -10,7 +10,7 @@ from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.errors import OptionError, option
 from geoalloc.geometry.regions import Regions
 from geoalloc.options import NO_CAPACITY, Asking
-from geoalloc.space.planar import allocation, build_order, distances, location, zones
+from geoalloc.space.planar import allocation, build_order, distances, location, sketch, zones
 from geoalloc.space.planar.metrics import MANHATTAN, METRICS, SQUARED
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.siting import Siting
@@ -29,6 +29,7 @@ class PlanarSpace:
     locate = staticmethod(location.locate)
     within = staticmethod(distances.within)
     build_order = staticmethod(build_order.build_order)
+    sketch = staticmethod(sketch.sketch)
 
     @property
     def metric(self) -> int:
