@@ -14,7 +14,7 @@ from pyproj import CRS
 
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Ints, Shapes
-from geoalloc.errors import InputError, OptionError, option
+from geoalloc.errors import InputError, OptionError, option, warn
 from geoalloc.inputs import files, labels, parquet
 from geoalloc.inputs.files import sentence_start
 from geoalloc.inputs.layers import filters, vector_files
@@ -230,7 +230,10 @@ def _choose(layers: list[FileLayer], name: str, role: str, kinds: tuple[Kind, ..
     if formats == {".gpx"}:  # its other points are the corners of tracks and routes
         fitting = [layer for layer in fitting if layer.name == "waypoints"] or fitting
     are_folders = formats == {".kml"} and len({layer.source for layer in fitting}) == 1
-    if len(fitting) > 1 and not are_folders:
+    if are_folders and kinds == ("point",):
+        if outlines := [layer for layer in layers if layer_kinds(layer) == {"polygon"}]:
+            warn(f"Left out the folders of {name} that hold only polygons: {_names(outlines)}.")
+    elif len(fitting) > 1 and not are_folders:
         in_path = f'by giving the file as "{name}|layername={fitting[0].name}"'
         way_out = f"with {option('layer')}, or {in_path}" if role == "market" else in_path
         raise InputError(

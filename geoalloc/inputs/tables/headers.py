@@ -98,7 +98,7 @@ def whole_header(rows: Rows, at: int) -> tuple[list[str], int]:
     """
     titles = list(rows[at])
     for upper in reversed(rows[max(at + 1 - MOST_TIERS, 0) : at]):
-        if sum(map(bool, upper)) > 1:  # a lone cell is a caption
+        if any(upper[1:]):  # a lone first cell is a caption
             titles = _under(upper, titles)
     end = at + 1
     if end < len(rows) and _is_lower_tier(rows[end], titles):
@@ -127,12 +127,13 @@ def with_unique_columns(cells: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _under(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     """Join two tiers. The lower title is enough, unless only the upper says that it is a capacity."""
-    titles = []
+    titles = [lower[0] or upper[0]]
     group = ""
-    for above, own in zip(upper, lower, strict=True):
+    has_capacity = find_column(lower, ["capacity"]) is not None
+    for above, own in zip(upper[1:], lower[1:], strict=True):
         group = above or group
-        qualified = own and key(group) == "capacity" and "capacity" not in key(own)
-        titles.append(f"{group} ({own})" if qualified and not _names_a_place(own) else own or above)
+        qualified = own and key(group) == "capacity" and not has_capacity and not _names_a_place(own)
+        titles.append(f"{group} ({own})" if qualified else own or above)
     return titles
 
 
@@ -142,9 +143,14 @@ def _names_a_place(title: str) -> bool:
 
 def _is_lower_tier(row: Sequence[str], titles: Sequence[str]) -> bool:
     """Whether `row` only divides a title that is merged across, and has nothing under the coordinates."""
-    coordinates = coordinate_columns(titles)
     filled = [title for title, cell in zip(titles, row, strict=True) if cell]
-    return bool(coordinates) and "" in filled and not any(map(_names_a_place, filled))
+    is_words = all(re.search(r"[^\W\d]", cell) for cell in row if cell)
+    return (
+        bool(coordinate_columns(titles))
+        and is_words
+        and "" in filled
+        and not any(map(_names_a_place, filled))
+    )
 
 
 def _words(column: object) -> list[str]:

@@ -127,7 +127,8 @@ def _table_places(table: Table, given: CRS | None, planar: bool) -> Places:
     rest = replace(table, cells=table.cells.drop(columns=list(axes)))
     if len(axes) == 1:
         shapes, crs = columns.geometries(table, axes[0])
-        return Places(rest, crs, shapes=shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes)
+        shapes = shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes
+        return Places(replace(rest, decimal_mark="."), crs, shapes=shapes)
     mark = numerals.decimal_mark(*(table.cells[axis] for axis in axes))
     in_degrees = headers.is_longitude(axes[0])
     x = columns.numbers(table, axes[0], None if in_degrees else mark, "EW")

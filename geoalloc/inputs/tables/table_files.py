@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import chain, islice
 from pathlib import Path
 
@@ -29,6 +29,8 @@ TITLE_ROWS = 50
 ZIP_START = b"PK\x03\x04"
 XLS_START = b"\xd0\xcf\x11\xe0"
 FORMULA_ERROR = re.compile(rb'<c r="(\w+)"[^>]* t="e"[^>]*>(?:<f[^>]*>[^<]*</f>|<f[^>]*>)?<v>(#[^<]*)')
+FAR_COLUMN = re.compile(rb'<c r="([A-Z]{3})\d+"[^>/]*><[vfi]')
+FILLED_ROW = re.compile(rb'<c r="[A-Z]+(\d+)"[^>/]*><[vfi]')
 MOST_UNPACKED_BYTES = 2**31
 MOST_CELLS = 100_000_000
 
@@ -102,15 +104,15 @@ def _workbook_sheets(data: bytes, name: str) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     try:
+        if data.startswith(ZIP_START):
+            _check_xlsx(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
-    except (CalamineError, OSError) as error:
+    except (CalamineError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{name} cannot be read as a workbook ({error}). Save it again, or as CSV."
         ) from error
-    if data.startswith(ZIP_START):
-        _report_formula_errors(data, name)
     return [
         Sheet(title, _grid(np.frompyfunc(_as_typed, 1, 1)(np.array(rows or [[]], dtype=object))))
         for title, rows in sheets.items()
@@ -125,10 +127,19 @@ def _as_typed(cell: object) -> object:
     return cell.strip() if isinstance(cell, str) else cell
 
 
-def _report_formula_errors(data: bytes, name: str) -> None:
-    """calamine reads them as empty, and an empty capacity is no limit."""
+def _check_xlsx(data: bytes, name: str) -> None:
+    """calamine holds every cell up to the last, and reads a failed formula as an empty cell."""
     with zipfile.ZipFile(io.BytesIO(data)) as book:
         parts = [book.read(part) for part in book.namelist() if part.startswith("xl/worksheets/sheet")]
+    for part in parts:
+        if far := FAR_COLUMN.findall(part):
+            last_row = int(FILLED_ROW.findall(part)[-1])
+            width = reduce(lambda number, letter: 26 * number + letter - 64, max(far), 0)
+            if last_row * width > MOST_CELLS:
+                raise InputError(
+                    f"{name} has cells as far as column {max(far).decode()} and row {last_row}, and the "
+                    f"limit is {MOST_CELLS:,} cells. Copy the table to a new workbook."
+                )
     found = [error for part in parts if b't="e"' in part for error in FORMULA_ERROR.findall(part)]
     if cells := [f"{cell.decode()} ({error.decode()})" for cell, error in found if error != b"#N/A"]:
         warn(f"Formulas of {name} have failed, and their cells count as empty: {files.listed(cells, 8)}.")

@@ -91,6 +91,11 @@ def test_kml_folders_are_read_together(tmp_path):
         path.write_text(f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>')
         assert sorted(sites(path).xy.tolist()) == XY
     assert len(sites(f"{path}|layername=Heath").xy) == 1
+    ring = "<LinearRing><coordinates>7,50 8,51 7,51 7,50</coordinates></LinearRing>"
+    yard = folder("Yard", f"<Polygon><outerBoundaryIs>{ring}</outerBoundaryIs></Polygon>")
+    path.write_text(path.read_text().replace("</Document>", f"{yard}</Document>"))
+    with pytest.warns(GeoallocWarning, match="hold only polygons: Yard"):
+        assert len(sites(path).xy) == 2
 
 
 @pytest.mark.parametrize("declared", [None, "ISO-8859-1", "language byte"])

@@ -51,6 +51,8 @@ HEADERS = {
     "merged down": "Name,Position,,Capacity\n,Longitude,Latitude,\n",
     "three tiers": "Register,,,\nName,Position,,Capacity\n,GPS,,\n,Longitude,Latitude,\n",
     "capacity as a group": "Facility,Position,,Capacity\nName,Lon,Lat,Beds\n",
+    "one title merged down": ",,,Capacity\nName,Lon,Lat,\n",
+    "notes above": "Capacity,in beds\nName,Lon,Lat,Capacity\n",
     "hashtags": "name,lon,lat,capacity\n#loc +name,#geo+lon,#geo+lat,\n",
     "hashtags above": "#loc+name,#geo+lon,#geo+lat,#capacity\n",
     "survey": "name,_gps_longitude,_gps_latitude,capacity\n",
@@ -72,6 +74,20 @@ def test_a_lower_tier_that_divides_the_capacity(tmp_path):
     with pytest.raises(InputError, match=r"2 columns of capacity"):
         read(path)
     assert_clean(read(path, capacity_column="Capacity (Beds)"))
+
+
+def test_a_first_row_without_coordinates_is_no_tier(tmp_path):
+    path = saved(tmp_path / "a.csv", ",lon,lat,capacity\n0,,,5\n1,7,50,9\n")
+    with pytest.warns(GeoallocWarning, match="Left out row 2"):
+        assert read(path).capacity.tolist() == [9]
+
+
+def test_a_stray_cell_in_the_far_corner(tmp_path):
+    book = openpyxl.load_workbook(path := saved(tmp_path / "a.xlsx", CLEAN))
+    book.active["XFD1048576"] = 1
+    book.save(path)
+    with pytest.raises(InputError, match="as far as column XFD and row 1048576"):
+        read(path)
 
 
 def test_columns_in_doubt(tmp_path):
