@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from geoalloc.api.plan import Plan, read_plan
     from geoalloc.api.questions import evaluate, locate, solve
     from geoalloc.api.sweeps import Sweep, sweep
+    from geoalloc.api.travel import TravelTime
     from geoalloc.costs import Costs
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "OutputError",
     "Plan",
     "Sweep",
+    "TravelTime",
     "__version__",
     "evaluate",
     "locate",
@@ -43,6 +45,7 @@ _HOMES = {
     "LinePlan": "api.line",
     "Plan": "api.plan",
     "Sweep": "api.sweeps",
+    "TravelTime": "api.travel",
     "evaluate": "api.questions",
     "locate": "api.questions",
     "read_plan": "api.plan",

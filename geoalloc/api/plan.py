@@ -260,7 +260,7 @@ class Plan:
         """
         from geoalloc.outputs.maps.interactive import explore
 
-        return explore(self._record, tiles)
+        return explore(self._record, self._times, tiles)
 
     def __getstate__(self) -> dict[str, Any]:
         # A demand may be hundreds of megabytes, or a lambda, which cannot be pickled.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geoalloc._support.progress import Listener
 from geoalloc.api.demand import Demand, held_by
 from geoalloc.api.plan import Plan
+from geoalloc.api.travel import TravelTime, model_of
 from geoalloc.costs import Costs
 from geoalloc.options import Asking, picked
 from geoalloc.planning import solving
@@ -15,12 +16,21 @@ if TYPE_CHECKING:
     from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, RasterLike, SitesLike
 
 
+def asking(given: dict[str, Any]) -> Asking:
+    metric = given["metric"]
+    if isinstance(metric, str) and metric == "time":
+        metric = TravelTime()
+    if isinstance(metric, TravelTime):
+        given = given | {"metric": "time", "travel": model_of(metric)}
+    return picked(Asking, given)
+
+
 def solve(
     demand: Demand,
     *,
     n: int | None = None,
     costs: Costs | None = None,
-    metric: str = "euclidean",
+    metric: str | TravelTime = "euclidean",
     grid_angle: float = 0.0,
     method: str = "hybrid",
     start: SitesLike | None = None,
@@ -53,7 +63,8 @@ def solve(
         The number of new facilities. Without it, `start` gives the number, or `costs` chooses it.
     costs : Costs, optional
         By default only travel counts.
-    metric : {"euclidean", "squared", "manhattan"}
+    metric : {"euclidean", "squared", "manhattan"} or TravelTime
+        With a `TravelTime`, trips, `within` and the transport cost are in minutes.
     grid_angle : float
         Degrees anticlockwise from east to the streets of the Manhattan metric.
     method : {"hybrid", "sla", "vertex-descent", "vertex-cg", "shooting", "descent", "newton"}
@@ -75,7 +86,7 @@ def solve(
     site_cost : raster or str, optional
         What it costs to build at each place, besides the fixed cost; or the candidates' column for that.
     within : float, optional
-        Also report the demand within this many km of its facility.
+        Also report the demand within this many km, or minutes, of its facility.
     zones : layer of polygons, optional
         Also give the figures for each of these, before and after: ``plan.zones``.
     sites_crs : optional
@@ -107,7 +118,7 @@ def solve(
     >>> solve(square, costs=Costs(fixed=1e7)).n
     6
     """
-    return Plan(*solving.solve(held_by(demand), picked(Asking, locals())))
+    return Plan(*solving.solve(held_by(demand), asking(locals())))
 
 
 def evaluate(
@@ -115,7 +126,7 @@ def evaluate(
     facilities: SitesLike,
     *,
     costs: Costs | None = None,
-    metric: str = "euclidean",
+    metric: str | TravelTime = "euclidean",
     grid_angle: float = 0.0,
     capacity: float | str | None = None,
     within: float | None = None,
@@ -135,7 +146,7 @@ def evaluate(
     >>> evaluate(square, [(0.5, 1), (1.5, 1)]).regions["demand"].round(6).tolist()
     [2.0, 6.0]
     """
-    return Plan(*solving.evaluate(held_by(demand), facilities, picked(Asking, locals())))
+    return Plan(*solving.evaluate(held_by(demand), facilities, asking(locals())))
 
 
 def locate(
@@ -143,7 +154,7 @@ def locate(
     districts: LayerLike,
     *,
     costs: Costs | None = None,
-    metric: str = "euclidean",
+    metric: str | TravelTime = "euclidean",
     grid_angle: float = 0.0,
     allowed: LayerLike | None = None,
     forbidden: LayerLike | None = None,
@@ -166,4 +177,4 @@ def locate(
     >>> locate(square, halves).facilities.geometry.x.round(4).tolist()
     [0.5, 2.5]
     """
-    return Plan(*solving.locate(held_by(demand), districts, picked(Asking, locals())))
+    return Plan(*solving.locate(held_by(demand), districts, asking(locals())))

@@ -11,16 +11,18 @@ import pandas as pd
 from geoalloc._support.progress import Listener
 from geoalloc.api.demand import Demand, held_by
 from geoalloc.api.plan import Plan, answer_of
+from geoalloc.api.questions import asking
 from geoalloc.costs import Costs
-from geoalloc.options import Asking, picked
 from geoalloc.planning import solving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from geoalloc._support.forms import CrsLike, ExecutorLike, LayerLike, PathLike, RasterLike, SitesLike
+    from geoalloc.api.travel import TravelTime
 
-COLUMNS = ("travel", "cost", "mean_km", "median_km", "p90_km", "max_km", "within", "converged")
+TRIPS = [f"{figure}_{unit}" for unit in ("min", "km") for figure in ("mean", "median", "p90", "max")]
+COLUMNS = ("travel", "cost", *TRIPS, "unreached", "within", "converged")
 
 
 class Sweep:
@@ -36,7 +38,7 @@ class Sweep:
 
     @property
     def table(self) -> pd.DataFrame:
-        """``n`` against ``travel``, ``cost`` and the distances; ``within`` too, if it was asked for."""
+        """``n`` against ``travel``, ``cost`` and the trips; ``within`` too, if it was asked for."""
         rows = [
             {"n": n} | {name: getattr(answer_of(plan).record.info, name) for name in COLUMNS}
             for n, plan in self._plans.items()
@@ -79,6 +81,8 @@ class Sweep:
         from geoalloc.outputs.text.numbers import amount
 
         table = self.table
+        if "mean_min" in table:
+            table = table.drop(columns=[name for name in table if name.endswith("_km")])
         for name in table.columns[1:-1]:
             table[name] = [amount(value, table[name].max()) for value in table[name]]
         return table if not table["converged"].all() else table.drop(columns="converged")
@@ -97,7 +101,7 @@ def sweep(
     n: Iterable[int],
     *,
     costs: Costs | None = None,
-    metric: str = "euclidean",
+    metric: str | TravelTime = "euclidean",
     grid_angle: float = 0.0,
     method: str = "hybrid",
     existing: SitesLike | None = None,
@@ -129,5 +133,5 @@ def sweep(
     >>> curve.table["n"].tolist(), curve.best.n, curve[5].n
     ([4, 5, 6, 7], 6, 5)
     """
-    answers = solving.sweep(held_by(demand), n, picked(Asking, locals() | {"n": None}))
+    answers = solving.sweep(held_by(demand), n, asking(locals() | {"n": None}))
     return Sweep({number: Plan(*answer) for number, answer in answers.items()})

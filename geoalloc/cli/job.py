@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from geoalloc._support import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
-from geoalloc.errors import OutputError, recorded_warnings
-from geoalloc.options import Asking, Costing, Reading, Running, declared, picked
+from geoalloc.errors import OptionError, OutputError, recorded_warnings
+from geoalloc.options import Asking, Costing, Reading, Running, Travelling, declared, picked
 from geoalloc.outputs.files.destination import Kind, check_destination
 
 if TYPE_CHECKING:
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 # Where each ends on the progress bar.
 READ_SHARE = 0.3
 SOLVE_SHARE = 0.97
+
+
+def _was_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
 class Job:
@@ -36,6 +41,7 @@ class Job:
             {name: given[name] for name in declared(group) if name in given}
             for group in (Reading, Costing, Asking)
         )
+        self.travelling = {name: given[name] for name in declared(Travelling) if _was_given(name)}
         self.warnings: list[str] = []
 
     @contextmanager
@@ -56,12 +62,16 @@ class Job:
             yield
 
     def make_plan(self, work: Callable[[], Plan]) -> None:
-        with self.running((self.run.output, "plan"), (self.run.report, "report")):
+        with self.running(
+            (self.run.output, "plan"), (self.run.report, "report"), (self.run.time_raster, "raster")
+        ):
             plan = work()
             with self.writing():
                 files = plan.to_file(self.run.output, crs=self.run.crs, overwrite=self.run.overwrite)
                 if self.run.report:
                     files.append(plan.to_html(self.run.report, overwrite=self.run.overwrite))
+                if self.run.time_raster:
+                    files.append(plan.to_raster(self.run.time_raster, overwrite=self.run.overwrite))
         from geoalloc.api.plan import answer_of
         from geoalloc.outputs.text.summary import summary
 
@@ -81,6 +91,19 @@ class Job:
     def _check_options(self) -> None:
         self.solving["costs"] = Costs(*self.costing.values())
         checks.question(picked(Asking, self.solving))
+        timed = [*self.travelling, *["time_raster"] * bool(self.run.time_raster)]
+        metric = self.solving.get("metric")
+        if timed and metric != "time" and _was_given("metric"):
+            flag = timed[0].replace("_", "-")
+            raise OptionError(f"--{flag} is for travel time, and cannot go with --metric {metric}.")
+        if timed or metric == "time":
+            if "width" in self.solving:
+                raise OptionError(
+                    "corridor measures trips along its line, and has no --metric time. Use solve."
+                )
+            from geoalloc.api.travel import TravelTime
+
+            self.solving["metric"] = TravelTime(**self.travelling)
 
     def _check_outputs(self, outputs: list[tuple[str, Kind]]) -> None:
         from geoalloc.inputs.sources import source_paths

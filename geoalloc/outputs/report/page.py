@@ -149,7 +149,7 @@ def _options(info: PlanInfo) -> str:
     given = [
         f"{name.replace('_', ' ')} {value if isinstance(value, str | bool) else exact(value)}"
         for name, value in (info.options | info.travel_inputs).items()
-        if isinstance(value, int | float | str) and name not in wording.LAYER_OPTIONS
+        if isinstance(value, int | float | str) and name not in wording.LAYER_OPTIONS | wording.TRAVEL_INPUTS
     ]
     return f"Options: {'; '.join(given)}." if given else ""
 

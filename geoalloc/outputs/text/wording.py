@@ -33,6 +33,14 @@ LAYER_OPTIONS = {
     "zones": "Zones",
     "site_cost": "Site costs",
 }
+TRAVEL_INPUTS = {
+    "friction": "Friction",
+    "land_cover": "Land cover",
+    "elevation": "Elevation",
+    "barriers": "Barriers",
+    "roads": "Roads from",
+    "speeds": "Speeds",
+}
 # What layers are called that did not come from a file. A row for one would say nothing.
 UNNAMED_LAYERS = (
     "the existing facilities",
@@ -61,7 +69,10 @@ def market_name(info: PlanInfo) -> str:
 def input_facts(info: PlanInfo) -> Facts:
     """What was read, as what, and how much of it the plan serves."""
     if info.values in READINGS:
-        facts = [("Raster", f"{one_line(info.raster)}, {READINGS[info.values]}")]
+        reading = READINGS[info.values].replace(
+            "square km", str(info.options.get("density_per", "square km"))
+        )
+        facts = [("Raster", f"{one_line(info.raster)}, {reading}")]
     else:
         facts = [("Density", "a function of x and y, in km")]
     if name := market_name(info):
@@ -71,6 +82,8 @@ def input_facts(info: PlanInfo) -> Facts:
         for name, label in LAYER_OPTIONS.items()
         if isinstance(given := info.options.get(name), str) and given not in UNNAMED_LAYERS
     ]
+    given = info.travel_inputs
+    facts += [(label, one_line(given[name])) for name, label in TRAVEL_INPUTS.items() if name in given]
     facts += [(one_line(label), one_line(text)) for label, text in info.travel_facts.items()]
     facts.append(("Demand", f"{amount(info.all_demand)} in the market"))
     if info.edge_demand_outside > 1e-9 * info.demand:

@@ -20,6 +20,7 @@ from geoalloc.inputs.sources import source_paths
 from geoalloc.inputs.tables.sites import Sites
 from geoalloc.options import MAX_FACILITIES, NO_CAPACITY, Asking, Costing, declared
 from geoalloc.planning.asking.building_land import building_land, usable_candidates
+from geoalloc.planning.asking.joining import reachable, warn_of_misplaced
 from geoalloc.planning.asking.projecting import Projector
 from geoalloc.planning.asking.zones import read_zones
 from geoalloc.planning.demand import MarketDemand
@@ -29,6 +30,7 @@ from geoalloc.space.siting import Siting
 
 if TYPE_CHECKING:
     from geoalloc.planning.travel import Terrain
+    from geoalloc.space.protocol import Space
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,8 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
     density = RotatedDensity(demand.density, projector.angle) if projector.angle else demand.density
     area = building_land(projector, density.market, asked, options)
     siting = demand.anywhere if area is demand.density.market else Siting(area)
-    problem = Problem(
-        density, PlanarSpace(asked.metric, demand.plane.margin_km), siting, costs, capacity=figure
-    )
+    terrain = asked.travel.over(demand) if asked.travel else None
+    problem = Problem(density, _space(demand, asked, terrain), siting, costs, capacity=figure)
     _check_costs_add_up(problem)
     given = listed = rows = None
     if asked.existing is not None:
@@ -93,10 +94,13 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
         )
         problem = replace(problem, existing=points, existing_capacities=_capacities(given, figure))
         options["existing"] = given.name
+        if terrain:
+            warn_of_misplaced(terrain.network, given, points)
     if asked.candidates is not None:
         listed, points = projector.sites(asked.candidates, "candidates", column)
         limits = _capacities(listed, figure)
         rows = usable_candidates(listed, points, limits, problem)
+        rows = reachable(terrain.network, listed, points, rows) if terrain else rows
         siting = Siting(area, points[rows], None if (limits == figure).all() else limits[rows])
         problem = replace(problem, siting=siting)
         options["candidates"] = listed.name
@@ -115,7 +119,16 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
         asked.zones,
         asked.site_cost,
     )
-    return Question(projector, problem, within, given, listed, rows, options, sources, zones=zones)
+    sources += asked.travel.sources if asked.travel else []
+    return Question(projector, problem, within, given, listed, rows, options, sources, terrain, zones)
+
+
+def _space(demand: MarketDemand, asked: Asking, terrain: Terrain | None) -> Space:
+    if asked.travel is None or terrain is None:
+        return PlanarSpace(asked.metric, demand.plane.margin_km)
+    from geoalloc.space.travel.space import TravelSpace
+
+    return TravelSpace(terrain.network, terrain.homes, float(asked.travel.travelling.unreached_minutes))
 
 
 def _check_costs_add_up(problem: Problem) -> None:

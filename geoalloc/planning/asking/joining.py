@@ -1,0 +1,39 @@
+"""What to tell of sites that do not stand on a network's ground or roads."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoalloc._support.arrays import Bools, Floats, Ints
+from geoalloc.errors import InputError, warn
+from geoalloc.inputs.tables.sites import Sites
+from geoalloc.inputs.tables.table import counted
+
+if TYPE_CHECKING:
+    from geoalloc.space.network.network import Network
+
+
+def warn_of_misplaced(network: Network, existing: Sites, points: Floats) -> None:
+    nodes, _, moved = network.ways_on(points)
+    if moved.any():
+        warn(f"{_rows(existing, moved)} on impassable ground, and reached through the nearest that is not.")
+    if (nodes < 0).any():
+        warn(f"{_rows(existing, nodes < 0)} too far from any passable ground or road to serve anyone.")
+
+
+def reachable(network: Network, candidates: Sites, points: Floats, rows: Ints) -> Ints:
+    astray = np.zeros(len(points), bool)
+    astray[rows] = network.join(points[rows])[0] < 0
+    if astray[rows].all():
+        raise InputError(f"There is nowhere to build: no point of {candidates.name} is near ground or road.")
+    if astray.any():
+        warn(f"{_rows(candidates, astray)} too far from any passable ground or road, and will not be used.")
+    return rows[~astray[rows]]
+
+
+def _rows(sites: Sites, chosen: Bools) -> str:
+    places = np.flatnonzero(chosen)
+    rows = counted(sites.rows[places].tolist(), [sites.names[i] for i in places], "Row")
+    return f"{rows} of {sites.name} {'is' if len(places) == 1 else 'are'}"
