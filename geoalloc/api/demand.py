@@ -12,6 +12,7 @@ from geoalloc._support.progress import Listener
 from geoalloc.errors import InputError, OptionError
 from geoalloc.options import Reading, picked
 from geoalloc.planning import demand as planning
+from geoalloc.planning import reading
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -19,11 +20,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-    from geoalloc._support.forms import CrsLike, DensityFunction, ExecutorLike, LayerLike, RasterLike
+    from geoalloc._support.forms import (
+        CrsLike,
+        DensityFunction,
+        ExecutorLike,
+        LayerLike,
+        RasterLike,
+        SitesLike,
+    )
 
 
 class Demand:
-    """A continuous density of demand over a market. Make one with `from_raster` or `from_function`.
+    """Demand over a market. Make one with `from_raster`, `from_layer` or `from_function`.
 
     Reading is the slow part, so keep the object and solve on it as often as you like.
     """
@@ -34,8 +42,8 @@ class Demand:
     @classmethod
     def from_raster(
         cls,
-        raster: RasterLike,
-        market: LayerLike,
+        raster: RasterLike | Sequence[RasterLike],
+        market: LayerLike | None = None,
         *,
         values: str = "counts",
         band: int | str | None = None,
@@ -46,6 +54,8 @@ class Demand:
         market_crs: CrsLike = None,
         layer: str | None = None,
         where: str | None = None,
+        combine: str | None = None,
+        encoding: str | None = None,
         executor: ExecutorLike = None,
         progress: Listener | None = None,
     ) -> Demand:
@@ -55,8 +65,10 @@ class Demand:
         ----------
         raster : path, rasterio dataset, rioxarray DataArray or numpy array
             In any CRS. An array needs `transform` and `raster_crs`. Only the market's window is read.
-        market : path, GeoDataFrame, GeoSeries or shapely geometry
-            Polygons, which are dissolved. Bare geometry is taken to be in the raster's CRS.
+            Several on one grid may be given as a list, a folder, or a pattern such as ``"tiles/*.tif"``.
+        market : path, GeoDataFrame, GeoSeries or shapely geometry, optional
+            Polygons, which are dissolved. Bare geometry is taken to be in the raster's CRS. The default is
+            the raster's valid pixels.
         values : {"counts", "density"}
             Whether a pixel holds the demand within it, or demand per km².
         band : int or str, optional
@@ -71,6 +83,11 @@ class Demand:
             Overrides the raster's own.
         layer, where : str, optional
             The market's layer, and an SQL filter on its features.
+        combine : {"mosaic", "sum"}, optional
+            What several rasters are: tiles, of which the first with a value counts, or parts to add up.
+            Needed only if they overlap with different values.
+        encoding : str, optional
+            The code page of tables and shapefiles, here and in the questions asked of this demand.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
             Reads the blocks of a file, which its workers must see at the same path. Pixels that are
             in memory already are not sent to it.
@@ -83,7 +100,67 @@ class Demand:
         >>> demand.total > 0
         True
         """
-        return cls(planning.from_raster(raster, market, picked(Reading, locals())))
+        return cls(reading.from_raster(raster, market, picked(Reading, locals())))
+
+    @classmethod
+    def from_layer(
+        cls,
+        source: SitesLike,
+        market: LayerLike | None = None,
+        *,
+        weight: str | None = None,
+        values: str = "counts",
+        spread: float | None = None,
+        spread_by: RasterLike | Sequence[RasterLike] | None = None,
+        demand_crs: CrsLike = None,
+        market_crs: CrsLike = None,
+        layer: str | None = None,
+        where: str | None = None,
+        encoding: str | None = None,
+        band: int | str | None = None,
+        nodata: float | Sequence[float] | None = None,
+        raster_crs: CrsLike = None,
+        transform: Affine | None = None,
+        combine: str | None = None,
+        executor: ExecutorLike = None,
+        progress: Listener | None = None,
+    ) -> Demand:
+        """Take demand from polygons, even within each, or from points, exactly where they are.
+
+        Parameters
+        ----------
+        source : path, GeoDataFrame, GeoSeries, DataFrame, shapely geometry or list of (x, y)
+            A layer or a table. Choose among a file's layers with ``"file.gpkg|layername=tracts"``.
+        market : path, GeoDataFrame, GeoSeries or shapely geometry, optional
+            Polygons, which are dissolved. A polygon of demand that it cuts counts by area. The default is
+            the union of the polygons, or a padded hull of the points.
+        weight : str, optional
+            The column that holds the demand. Without it, points count one each and polygons are refused.
+        values : {"counts", "density"}
+            Whether a polygon's weight is the demand within it, or demand per km².
+        spread : float, optional
+            Smooth each point into a bell curve with this standard deviation, in km.
+        spread_by : raster, optional
+            Share each polygon's demand among its pixels in proportion to their values.
+        demand_crs, market_crs : optional
+            Anything that pyproj takes; overrides the input's own CRS.
+        layer, where : str, optional
+            The market's layer, and an SQL filter on its features.
+        encoding : str, optional
+            The code page of tables and shapefiles, here and in the questions asked of this demand.
+        band, nodata, raster_crs, transform, combine, executor : optional
+            How `spread_by` is read, as in `from_raster`.
+        progress : callable, optional
+            Called with a stage's name and the fraction done. A notebook gets a bar by default.
+
+        Examples
+        --------
+        >>> import pandas
+        >>> villages = pandas.DataFrame({"lon": [9.0, 9.2], "lat": [45.0, 45.1], "people": [300, 500]})
+        >>> Demand.from_layer(villages, weight="people").total
+        800.0
+        """
+        return cls(reading.from_layer(source, market, picked(Reading, locals())))
 
     @classmethod
     def from_function(cls, function: DensityFunction, market: LayerLike) -> Demand:
@@ -117,6 +194,8 @@ class Demand:
     def density(self, x: ArrayLike, y: ArrayLike) -> Floats | float:
         """Demand per km² at points given in the market's CRS; 0 outside the market.
 
+        Demand at points has no density, unless it was read with `spread`.
+
         Examples
         --------
         >>> import shapely
@@ -149,6 +228,6 @@ def held_by(demand: Demand) -> planning.MarketDemand:
     if not isinstance(demand, Demand):
         raise OptionError(
             f"demand must be a Demand, not {type(demand).__name__}. "
-            "Make one with geoalloc.Demand.from_raster(raster, market)."
+            "Make one with geoalloc.Demand.from_raster(raster, market), or from_layer."
         )
     return demand._held  # noqa: SLF001

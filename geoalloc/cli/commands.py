@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,81 +29,94 @@ def geoalloc() -> None:
     """Where facilities should stand, and which area each should serve. Try: geoalloc demo"""
 
 
-def _ask(job: Job, question: str, raster: str, market: str, *given: Any) -> Any:
-    with stage("", 0.0, READ_SHARE):
-        from geoalloc.planning.demand import from_raster
+def _job(given: dict[str, Any], demand: str, *others: str | None) -> Job:
+    """No output may replace an input, nor one of the tiles that a folder or pattern stands for."""
+    rasters = [path for path in (demand, given.get("spread_by")) if path]
+    if any(os.path.isdir(path) or set(path) & set("*?[") for path in rasters):  # noqa: PTH112
+        from geoalloc.inputs.demand.sources import listed_rasters
 
-        demand = api.Demand(from_raster(raster, market, picked(Reading, job.reading)))
+        rasters += map(str, listed_rasters(rasters))
+    return Job([*rasters, *filter(None, others)], given)
+
+
+def _ask(job: Job, question: str, demand: str, market: str | None, *given: Any) -> Any:
+    with stage("", 0.0, READ_SHARE):
+        from geoalloc.planning.reading import from_any
+
+        held = api.Demand(from_any(demand, market, picked(Reading, job.reading)))
     with stage("", READ_SHARE, SOLVE_SHARE):
-        return getattr(api, question)(demand, *given, **job.solving)
+        return getattr(api, question)(held, *given, **job.solving)
 
 
 @geoalloc.command()
-@click.argument("raster")
-@click.argument("market")
+@click.argument("demand")
+@click.argument("market", required=False)
 @declared_options
-def solve(raster: str, market: str, **given: Any) -> None:
+def solve(demand: str, market: str | None, **given: Any) -> None:
     """Place facilities, and draw their regions.
 
-    RASTER holds the demand, and MARKET the polygons of the area to serve.
+    DEMAND is a raster, a folder or quoted pattern of rasters, a layer of polygons or points, or a table.
+    MARKET holds the polygons of the area to serve. Without it, the demand's own extent is served.
     """
-    job = Job([raster, market], given)
-    job.make_plan(lambda: _ask(job, "solve", raster, market))
+    job = _job(given, demand, market)
+    job.make_plan(lambda: _ask(job, "solve", demand, market))
 
 
 @geoalloc.command()
-@click.argument("raster")
-@click.argument("market")
-@click.argument("facilities")
+@click.argument("demand")
+@click.argument("market", metavar="[MARKET]")
+@click.argument("facilities", required=False, metavar="FACILITIES")
 @declared_options
-def evaluate(raster: str, market: str, facilities: str, **given: Any) -> None:
+def evaluate(demand: str, market: str | None, facilities: str | None, **given: Any) -> None:
     """Draw the regions of given facilities.
 
     FACILITIES is a layer of points, or a CSV or xlsx table with coordinates.
     """
-    job = Job([raster, market, facilities], given)
-    job.make_plan(lambda: _ask(job, "evaluate", raster, market, facilities))
+    if facilities is None:
+        market, facilities = None, market
+    job = _job(given, demand, market, facilities)
+    job.make_plan(lambda: _ask(job, "evaluate", demand, market, facilities))
 
 
 @geoalloc.command()
-@click.argument("raster")
+@click.argument("demand")
 @click.argument("districts")
 @declared_options
-def locate(raster: str, districts: str, **given: Any) -> None:
+def locate(demand: str, districts: str, **given: Any) -> None:
     """Find the best site in each district.
 
     The polygons of DISTRICTS are kept as the regions, with their attributes.
     """
-    job = Job([raster, districts], given)
+    job = _job(given, demand, districts)
 
     def work() -> Plan:
         from geoalloc.inputs.layers.polygons import read_areas
 
-        layer, where, crs = (job.reading[name] for name in ("layer", "where", "market_crs"))
-        chosen = read_areas(districts, role="districts", layer=layer, where=where, crs=crs)
-        return _ask(job, "locate", raster, districts, chosen)
+        choice = {name: job.reading[name] for name in ("layer", "where", "encoding")}
+        chosen = read_areas(districts, role="districts", crs=job.reading["market_crs"], **choice)
+        return _ask(job, "locate", demand, districts, chosen)
 
     job.make_plan(work)
 
 
 @geoalloc.command()
-@click.argument("raster")
-@click.argument("market")
+@click.argument("demand")
+@click.argument("market", required=False)
 @click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table.")
 @click.option(
     "--plan", "wanted", nargs=2, multiple=True, metavar="N FILE", help="Also write a plan; N may be 'best'."
 )
 @declared_options
 def sweep(
-    raster: str, market: str, numbers: Sequence[int], wanted: tuple[tuple[str, str], ...], **given: Any
+    demand: str, market: str | None, numbers: Sequence[int], wanted: tuple[tuple[str, str], ...], **given: Any
 ) -> None:
     """Tabulate travel and cost for a range of n."""
-    job = Job([raster, market], given)
+    job = _job(given, demand, market)
     with job.running((job.run.output, "table"), *((path, "plan") for _, path in wanted)):
         for n, _ in wanted:
             if n != "best" and not (n.isdecimal() and int(n) in numbers):
                 raise OptionError(f"--plan takes a number of the sweep, or 'best', not {n}.")
-        result = _ask(job, "sweep", raster, market, numbers)
+        result = _ask(job, "sweep", demand, market, numbers)
         with job.writing():
             files = [result.to_csv(job.run.output, overwrite=job.run.overwrite)]
             for n, path in wanted:
@@ -119,22 +133,22 @@ def sweep(
 
 
 @geoalloc.command()
-@click.argument("raster")
+@click.argument("demand")
 @click.argument("line")
 @declared_options
-def corridor(raster: str, line: str, **given: Any) -> None:
+def corridor(demand: str, line: str, **given: Any) -> None:
     """Place facilities along a road or river.
 
     Demand is gathered at its nearest point of LINE, and distances are measured along the line.
     """
-    job = Job([raster, line], given)
+    job = _job(given, demand, line)
 
     def work() -> Plan:
         from geoalloc.planning.corridor import corridor
 
         with stage("", 0.0, SOLVE_SHARE):
             return api.Plan(
-                *corridor(raster, line, picked(Reading, job.reading), picked(Asking, job.solving))
+                *corridor(demand, line, picked(Reading, job.reading), picked(Asking, job.solving))
             )
 
     job.make_plan(work)

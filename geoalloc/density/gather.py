@@ -20,7 +20,7 @@ LIGHT_REGION = 1 / 30
 
 
 @kernel
-def _must_open(rule: Floats, lumps: Floats, row: int, x: float, y: float, radius: float) -> bool:
+def must_open(rule: Floats, lumps: Floats, row: int, x: float, y: float, radius: float) -> bool:
     """Decide for a lump that lies within `radius` of (x, y)."""
     if rule[KIND] == NEVER:
         return False
@@ -76,7 +76,7 @@ def gather(tree: Tree, points: Floats, starts: Ints, rules: Floats, mean_mass: f
                     out = with_room(out, end + 1)
                 # A cut tile's centroid may lie beyond the ring, and then says nothing of its reach.
                 in_one = count == WHOLE or rule[KIND] != OUTERMOST
-                in_one = in_one and not _must_open(rule, lumps, node, x, y, radius)
+                in_one = in_one and not must_open(rule, lumps, node, x, y, radius)
                 if in_one and count == WHOLE:
                     for column in range(6):
                         out[end, column] = lumps[node, column]
@@ -148,7 +148,7 @@ def _open_tile(
             store_lump(sums, frames, tile, out, end)
             x = frames[tile, 0] + (u + size / 2) * ax + (v + size / 2) * bx
             y = frames[tile, 1] + (u + size / 2) * ay + (v + size / 2) * by
-            if not _must_open(rule, out, end, x, y, size * half_diagonal) or size <= SMALLEST_SQUARE:
+            if not must_open(rule, out, end, x, y, size * half_diagonal) or size <= SMALLEST_SQUARE:
                 end += 1
                 continue
         depth = _push_quarters(squares, depth, u, v, size, start, count)

@@ -52,7 +52,7 @@ def nodes_along(tree: Tree, edges: Floats) -> Floats:
             breaks = with_room(breaks, 2 * SIDE + 6 + shore)
             breaks[0, 0], breaks[1, 0], count = 0.0, 1.0, ZERO + 2
             for line in range(SIDE + 1):
-                count = _insert(breaks, _insert(breaks, count, (line - u) / du), (line - v) / dv)
+                count = insert_break(breaks, insert_break(breaks, count, (line - u) / du), (line - v) / dv)
             for p in range(start, start + shore):
                 q = p + 1 if p + 1 < start + shore else start
                 left_p = du * (land[p, 1] - v) - dv * (land[p, 0] - u)
@@ -60,7 +60,7 @@ def nodes_along(tree: Tree, edges: Floats) -> Floats:
                 if (left_p > 0) != (left_q > 0):
                     su, sv = land[q, 0] - land[p, 0], land[q, 1] - land[p, 1]
                     t = ((land[p, 0] - u) * sv - (land[p, 1] - v) * su) / (left_q - left_p)
-                    count = _insert(breaks, count, t)
+                    count = insert_break(breaks, count, t)
             out = with_room(out, end + 3 * count)
             for b in range(count - 1):
                 t, span = breaks[b, 0], breaks[b + 1, 0] - breaks[b, 0]
@@ -76,7 +76,7 @@ def nodes_along(tree: Tree, edges: Floats) -> Floats:
 
 
 @kernel
-def _insert(breaks: Floats, count: int, t: float) -> int:
+def insert_break(breaks: Floats, count: int, t: float) -> int:
     """Put `t` in its place among sorted values that run from 0 to 1, if it lies between."""
     if not 0 < t < 1:
         return count

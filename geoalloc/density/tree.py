@@ -95,6 +95,15 @@ def _to_tile(frames: Floats, tile: int, work: Floats, start: int, count: int, ou
 
 
 @kernel
+def misses_box(boxes: Floats, node: int, x0: float, y0: float, x1: float, y1: float) -> bool:
+    left, low, right, high = boxes[node, 0], boxes[node, 1], boxes[node, 2], boxes[node, 3]
+    if max(x0, x1) < left or min(x0, x1) > right or max(y0, y1) < low or min(y0, y1) > high:
+        return True
+    off_line = (x1 - x0) * (low + high - 2 * y0) - (y1 - y0) * (left + right - 2 * x0)
+    return abs(off_line) > abs(x1 - x0) * (high - low) + abs(y1 - y0) * (right - left)
+
+
+@kernel
 def tiles_under(tree: Tree, x0: float, y0: float, x1: float, y1: float, stack: Ints, out: Ints) -> int:
     """List the tiles with demand whose boxes a segment meets, and return their number."""
     boxes, children, lumps = tree.boxes, tree.children, tree.lumps
@@ -102,11 +111,7 @@ def tiles_under(tree: Tree, x0: float, y0: float, x1: float, y1: float, stack: I
     while depth:
         depth -= 1
         node = stack[depth]
-        left, low, right, high = boxes[node, 0], boxes[node, 1], boxes[node, 2], boxes[node, 3]
-        if max(x0, x1) < left or min(x0, x1) > right or max(y0, y1) < low or min(y0, y1) > high:
-            continue
-        off_line = (x1 - x0) * (low + high - 2 * y0) - (y1 - y0) * (left + right - 2 * x0)
-        if abs(off_line) > abs(x1 - x0) * (high - low) + abs(y1 - y0) * (right - left):
+        if misses_box(boxes, node, x0, y0, x1, y1):
             continue
         if node < len(tree.frames):
             out[count] = node

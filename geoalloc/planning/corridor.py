@@ -24,7 +24,8 @@ from geoalloc.options import Asking, Reading
 from geoalloc.planning.answering.answer import answer
 from geoalloc.planning.asking.districts import GivenRegions
 from geoalloc.planning.asking.question import Question, pose
-from geoalloc.planning.demand import MarketDemand, from_raster
+from geoalloc.planning.demand import MarketDemand
+from geoalloc.planning.reading import from_any
 from geoalloc.planning.run import Run
 from geoalloc.record import Answer
 from geoalloc.solvers import line as line_methods
@@ -37,21 +38,23 @@ from geoalloc.space.problem import Layout, Outcome
 from geoalloc.space.trips import Trips, percentiles_of
 
 if TYPE_CHECKING:
-    from geoalloc._support.forms import LayerLike, RasterLike
+    from geoalloc._support.forms import LayerLike, RasterLike, SitesLike
 
 BINS = 3000
 WIDEST_KM = 1000
 
 
-def corridor(raster: RasterLike, line: LayerLike, reading: Reading, asked: Asking) -> Answer:
+def corridor(source: RasterLike | SitesLike, line: LayerLike, reading: Reading, asked: Asking) -> Answer:
     """Gather the demand within `width` km at its nearest point of the line. Trips are along the line."""
     if (width := checks.positive("width", asked.width)) > WIDEST_KM:
         raise OptionError(f"width is in km, and must be at most {WIDEST_KM:,}, not {width:g}.")
     with recorded_warnings() as warnings:
-        route = read_line(line, crs=reading.market_crs, layer=reading.layer, where=reading.where)
+        route = read_line(
+            line, crs=reading.market_crs, layer=reading.layer, where=reading.where, encoding=reading.encoding
+        )
         with stage("", 0.0, 0.5):
             demand = _demand_beside(
-                raster, route, width, replace(reading, market_crs=None, layer=None, where=None)
+                source, route, width, replace(reading, market_crs=None, layer=None, where=None)
             )
         question = replace(pose(demand, asked), sources=source_paths(line))
         axis = _on_plane(route, demand.plane)
@@ -83,19 +86,21 @@ def corridor(raster: RasterLike, line: LayerLike, reading: Reading, asked: Askin
 
 
 def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
-    assert route.crs is not None
+    assert route.crs is not None  # nosec B101
     line = shapely.segmentize(route.shapes[0], STEP_KM / km_per_unit(route.crs))
     return shapely.transform(line, lambda xy: plane.points(xy, route.crs))
 
 
-def _demand_beside(raster: RasterLike, route: Layer, width: float, reading: Reading) -> MarketDemand:
-    assert route.crs is not None
+def _demand_beside(
+    source: RasterLike | SitesLike, route: Layer, width: float, reading: Reading
+) -> MarketDemand:
+    assert route.crs is not None  # nosec B101
     plane = plane_for(route.shapes[0], route.crs, route.name)
-    assert plane.crs is not None
+    assert plane.crs is not None  # nosec B101
     band = _on_plane(route, plane).buffer(width, quad_segs=32)
     band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
     market = gpd.GeoDataFrame(geometry=reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
-    return from_raster(raster, Layer(f"{width:g} km around {route.name}", market), reading)
+    return from_any(source, Layer(f"{width:g} km around {route.name}", market), reading)
 
 
 def _along(axis: shapely.LineString, marks: Floats) -> Floats:

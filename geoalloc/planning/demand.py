@@ -6,29 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoalloc._support import checks, tasks
 from geoalloc._support.arrays import Floats
-from geoalloc._support.progress import listening, stage
 from geoalloc.density.given import Given
 from geoalloc.density.lattice import interpolated
+from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.protocol import Density
 from geoalloc.errors import InputError, recorded_warnings
 from geoalloc.inputs.layers.polygons import Market, read_market
-from geoalloc.inputs.rasters.demand import raster_demand
-from geoalloc.inputs.rasters.opening import open_raster
 from geoalloc.inputs.sources import source_paths
 from geoalloc.options import Reading
-from geoalloc.space.crs.plane import Plane, plane_for
+from geoalloc.space.crs.plane import Plane
+from geoalloc.space.points.picture import dots
 from geoalloc.space.siting import Siting
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from geoalloc._support.forms import DensityFunction, LayerLike, RasterLike
+    from geoalloc._support.forms import DensityFunction, LayerLike
 
 # Where a picture's pixel is sampled, from its centre, lest villages slip between the centres.
 SAMPLES = ((-1 / 8, -3 / 8), (3 / 8, -1 / 8), (1 / 8, 3 / 8), (-3 / 8, 1 / 8))
@@ -42,7 +40,7 @@ class Origin:
     values: str
     warnings: list[str]
     sources: list[Path]
-    options: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
     edge_demand_outside: float = 0.0
     share_without_raster: float = 0.0
     coarse_pixel_km: float | None = None
@@ -55,6 +53,7 @@ class MarketDemand:
     plane: Plane
     origin: Origin
     given: Given | None = None  # a function has none
+    reading: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         if not 1e-60 < self.density.total < 1e60:
@@ -69,6 +68,8 @@ class MarketDemand:
 
     def picture(self, crs: CRS | None, bounds: Sequence[float], shape: tuple[int, int]) -> Floats:
         """The density on a north-up grid."""
+        if isinstance(self.density, PointMasses):
+            return dots(self.density, self.plane, crs, bounds, shape)
         left, bottom, right, top = bounds
         pixel = np.array([(right - left) / shape[1], (bottom - top) / shape[0]])
         centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
@@ -92,41 +93,13 @@ class MarketDemand:
             ("Market", f"{self.market.name}, {amount(area)} km²" + (f", in {crs.name}" if crs else "")),
             ("Total", amount(self.density.total)),
         ]
-        if origin.edge_demand_outside:
+        if origin.edge_demand_outside > 1e-9 * self.density.total:
             facts.append(edge_fact(origin.values, origin.edge_demand_outside, self.density.total))
+        if outside := origin.options.get("demand_outside"):
+            facts.append(("Outside the market", amount(outside)))
         if origin.share_without_raster:
             facts.append(("Market without raster", percent(origin.share_without_raster)))
         return facts
-
-
-def from_raster(raster: RasterLike, market: LayerLike, reading: Reading) -> MarketDemand:
-    checks.within_limits(reading)
-    with listening(reading.progress), stage("Reading the raster", 0.0, 1.0), recorded_warnings() as warnings:
-        source = open_raster(
-            raster,
-            band=reading.band,
-            nodata=reading.nodata,
-            crs=reading.raster_crs,
-            transform=reading.transform,
-        )
-        area = read_market(
-            market, layer=reading.layer, where=reading.where, crs=reading.market_crs, default_crs=source.crs
-        )
-        assert area.crs is not None
-        plane = plane_for(area.shape, area.crs, area.name)
-        read = raster_demand(
-            source,
-            area,
-            plane,
-            density=reading.values == "density",
-            whole_edge_pixels=reading.edge_pixels == "whole",
-            executor=tasks.as_executor(reading.executor),
-        )
-    told = ("edge_pixels", "band", "nodata", "raster_crs", "market_crs", "layer", "where")
-    options = {name: str(value) for name in told if (value := getattr(reading, name)) is not None}
-    accounts = read.edge_demand_outside, read.share_without_raster, read.coarse_pixel_km
-    origin = Origin(source.name, reading.values, warnings, source_paths(raster, market), options, *accounts)
-    return MarketDemand(read.surface, area, plane, origin, read.given)
 
 
 def from_function(function: DensityFunction, market: LayerLike) -> MarketDemand:

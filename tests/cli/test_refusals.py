@@ -27,7 +27,7 @@ def assert_refused(line, *words):
         ({"raster": "cut.tif"}, ["cut.tif", "fetch it again"]),
         ({"raster": "notes.txt"}, ["notes.txt cannot be opened as a raster"]),
         ({"raster": "."}, ["is a folder", "Give the raster file"]),
-        ({"raster": "park.gpkg"}, ["demand must be a raster", "give the raster first"]),
+        ({"raster": "park.gpkg"}, ["holds polygons", "give the demand first"]),
         ({"raster": "nobody.tif"}, ["nobody.tif holds no demand", "Check that both show the same place"]),
         ({"raster": "no_crs.tif"}, ["no_crs.tif has no CRS", "--raster-crs"]),
         ({"market": "empty.gpkg"}, ["empty.gpkg is empty", "export it again"]),

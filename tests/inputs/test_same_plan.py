@@ -291,7 +291,7 @@ def test_rasters_that_are_refused(tmp_path):
     mislabelled = write(tmp_path / "utm.tif", transform=Affine(0.01, 0, 8.7, 0, -0.01, 50.8))
     for raster, message in (
         (cut, "cut off"),
-        (tmp_path / "census.gpkg", "total is kept"),
+        (tmp_path / "census.gpkg", "Demand.from_layer"),
         (picture, "RGB picture"),
         (mislabelled, "--raster-crs"),
     ):

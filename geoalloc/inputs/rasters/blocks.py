@@ -2,7 +2,7 @@
 
 import ctypes
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,28 +16,14 @@ from geoalloc.density.build import MAX_TILE_GRID, Pixels
 from geoalloc.density.tree import SIDE
 from geoalloc.inputs.rasters.bands import FileBand, UnpackedBand
 from geoalloc.inputs.rasters.coverage import Runs
+from geoalloc.inputs.rasters.mosaic import MosaicBand
+from geoalloc.inputs.rasters.oddities import Oddities
 from geoalloc.inputs.rasters.opening import Raster
+from geoalloc.inputs.rasters.surroundings import Tally
 
 BLOCK_PIXELS = 1_100_000
 MAX_TILES = 1_000_000  # about 400 MB in the tree
 BLOCKS_AHEAD = 16  # fixed, so that the sums do not depend on the number of workers
-
-
-class Oddities(NamedTuple):
-    """What a pass over the market's pixels noticed about their values."""
-
-    negative: int = 0
-    infinite: int = 0
-    lowest: float = 0.0  # this and the rest are raw values
-    highest: float = -np.inf
-    times_highest: int = 0
-    next_highest: float = -np.inf
-
-    def __add__(self, other: "Oddities") -> "Oddities":  # type: ignore[override]
-        tops = sorted({self.highest, other.highest, self.next_highest, other.next_highest, -np.inf})
-        times = sum(each.times_highest for each in (self, other) if each.highest == tops[-1])
-        counts = self.negative + other.negative, self.infinite + other.infinite
-        return Oddities(*counts, min(self.lowest, other.lowest), tops[-1], times, tops[max(len(tops) - 2, 0)])
 
 
 @dataclass(frozen=True)
@@ -46,6 +32,7 @@ class Reading:
     level: int  # a pixel here is 2**level of the raster's on a side
     left_out: float  # demand in edge pixels, beyond the market
     oddities: Oddities
+    tallies: list[Tally]  # of each belt
 
 
 class _Block(NamedTuple):
@@ -57,29 +44,45 @@ class _Block(NamedTuple):
 PixelAreas = Callable[[Pixels, int], Floats]
 
 
-def read_pixels(raster: Raster, runs: Runs, areas: PixelAreas | None, executor: Executor | None) -> Reading:
-    """Sum value × share over `runs`; also × `areas` for a raster of densities."""
+def read_pixels(
+    raster: Raster,
+    runs: Runs,
+    areas: PixelAreas | None,
+    executor: Executor | None,
+    belts: Sequence[Runs] = (),
+) -> Reading:
+    """Sum value × share over `runs`; also × `areas` for a raster of densities. Tally `belts` on the way."""
     window = float(np.ptp(runs.row) + 1) * float(runs.stop.max() - runs.start.min())
     level = 0
     while window / 4**level > MAX_TILE_GRID * SIDE**2:
         level += 1
-    parts = list(_split_by_block(runs, raster))
-    if not isinstance(raster.band, FileBand | UnpackedBand):
+    split = [_split_by_block(each, raster) for each in (runs, *belts)]
+    parts = [[each.get(place) for each in split] for place in sorted(set().union(*split))]
+    if not _is_in_files(raster):
         executor = None  # sending pixels takes longer than summing them
     # A generator, so that each block is read at the level known by then.
     calls = ((raster, part, level, areas) for part in parts)
     blocks: list[_Block] = []
     left_out, oddities = 0.0, Oddities()
-    for block, outside, odd in tasks.results(_read_block, calls, executor, ahead=BLOCKS_AHEAD):
+    tallies = np.zeros((len(belts), 3))
+    for block, outside, odd, tallied in tasks.results(_read_block, calls, executor, ahead=BLOCKS_AHEAD):
         blocks.append(_coarsened(block, level))
         left_out, oddities = left_out + outside, oddities + odd
+        tallies += tallied
         while sum(block.tiles for block in blocks) > MAX_TILES:
             level += 1
             blocks = list(tasks.results(_coarsened, [(block, level) for block in blocks]))
         progress.advance(len(blocks) / len(parts))
     if level:
         _return_freed_memory()
-    return Reading([block.pixels for block in blocks if block.tiles], level, left_out, oddities)
+    batches = [block.pixels for block in blocks if block.tiles]
+    return Reading(batches, level, left_out, oddities, [Tally(*each) for each in tallies.tolist()])
+
+
+def _is_in_files(raster: Raster) -> bool:
+    if isinstance(raster.band, MosaicBand):
+        return all(_is_in_files(tile.raster) for tile in raster.band.tiles)
+    return isinstance(raster.band, FileBand | UnpackedBand)
 
 
 def _return_freed_memory() -> None:
@@ -88,7 +91,10 @@ def _return_freed_memory() -> None:
         trim(0)
 
 
-def _split_by_block(runs: Runs, raster: Raster) -> Iterator[Runs]:
+def _split_by_block(runs: Runs, raster: Raster) -> dict[tuple[int, int], Runs]:
+    parts: dict[tuple[int, int], Runs] = {}
+    if not len(runs.row):
+        return parts
     rows, columns = raster.block_shape
     width = columns * max(1, round(BLOCK_PIXELS**0.5 / columns))
     height = rows * max(1, BLOCK_PIXELS // (rows * min(width, raster.width)))
@@ -97,24 +103,33 @@ def _split_by_block(runs: Runs, raster: Raster) -> Iterator[Runs]:
         for left in range(start.min() // width * width, stop.max(), width):
             part = Runs(row, np.maximum(start, left), np.minimum(stop, left + width), share)
             if (inside := part.start < part.stop).any():
-                yield part.where(inside)
+                parts[row[0] // height, left] = part.where(inside)
+    return parts
 
 
 def _read_block(
-    raster: Raster, runs: Runs, level: int, areas: PixelAreas | None
-) -> tuple[_Block, float, Oddities]:
-    top, left = int(runs.row[0]), int(runs.start.min())
-    values = raster.read(top, int(runs.row[-1]) + 1, left, int(runs.stop.max()))
+    raster: Raster, parts: list[Runs | None], level: int, areas: PixelAreas | None
+) -> tuple[_Block, float, Oddities, Floats]:
+    """`parts` are the block's runs of the market, then of each belt."""
+    given = [part for part in parts if part]
+    top, left = int(min(part.row[0] for part in given)), int(min(part.start.min() for part in given))
+    bottom, right = max(part.row[-1] + 1 for part in given), max(part.stop.max() for part in given)
+    values = raster.read(top, int(bottom), left, int(right))
 
-    def collect(runs: Runs) -> tuple[_Block, Oddities]:
+    def collect(runs: Runs, level: int) -> tuple[_Block, Oddities]:
         block, odd = _collect(values, (top, left), runs, level, raster.nodata, (raster.scale, raster.offset))
         if areas and block.tiles:
             block.pixels.demand[:] *= areas(block.pixels, level)
         return block, odd
 
-    block, oddities = collect(runs)
-    beyond, _ = collect(runs._replace(share=1 - runs.share).where(runs.share < 1))
-    return block, float(beyond.pixels.demand.sum()), oddities
+    runs, *belts = (part or given[0].where(slice(0)) for part in parts)
+    block, oddities = collect(runs, level)
+    beyond, _ = collect(runs._replace(share=1 - runs.share).where(runs.share < 1), level)
+    tallies = np.zeros((len(belts), 3))
+    for tally, belt in zip(tallies, belts, strict=True):
+        demand = collect(belt, 0)[0].pixels.demand
+        tally[:] = demand.sum(), len(demand), (belt.stop - belt.start).sum()
+    return block, float(beyond.pixels.demand.sum()), oddities, tallies
 
 
 def _coarsened(block: _Block, level: int) -> _Block:

@@ -15,17 +15,19 @@ from geoalloc.density.build import Grid, build_tree
 from geoalloc.density.given import GivenPixels
 from geoalloc.density.surface import Surface
 from geoalloc.errors import InputError, option, warn
+from geoalloc.inputs.demand.outside import figure
+from geoalloc.inputs.layers.features import sentence_start
 from geoalloc.inputs.layers.polygons import Market
-from geoalloc.inputs.rasters.blocks import Oddities, read_pixels
+from geoalloc.inputs.rasters.blocks import Reading, read_pixels
 from geoalloc.inputs.rasters.coverage import covered_runs
+from geoalloc.inputs.rasters.oddities import report_oddities
 from geoalloc.inputs.rasters.opening import Raster
 from geoalloc.inputs.rasters.placement import Placement
+from geoalloc.inputs.rasters.surroundings import belts_around, ends_near
 from geoalloc.space.crs.plane import DEGREES, Plane
 from geoalloc.space.crs.reproject import point_mover
 
-SENTINELS = {255, 999, 9999, 32767, 65535, 99999, 999999, 2**31 - 1, 2**31, 2**32 - 1, 2**32}
-NO_PEOPLE_ABOVE = 1e19
-TOO_MANY_FOR_CHANCE = 5  # pixels of the very highest value
+OUTSIDE_WORTH_A_WARNING = 0.01
 UNCOVERED_WORTH_A_WARNING = 1e-4
 
 
@@ -36,6 +38,7 @@ class RasterDemand:
     edge_demand_outside: float
     share_without_raster: float
     coarse_pixel_km: float | None  # where pixels had to be merged to fit in memory
+    demand_outside: float  # beyond the edge pixels, where it seems to be the market's own
 
 
 def raster_demand(
@@ -47,7 +50,7 @@ def raster_demand(
     whole_edge_pixels: bool,
     executor: Executor | None,
 ) -> RasterDemand:
-    assert market.crs is not None
+    assert market.crs is not None  # nosec B101
     placement = Placement.of(raster)
     land = plane.areas(np.array([market.shape]), market.crs)[0]
     around = placement.in_pixels(market.shape, market.crs, margin=1.0)
@@ -62,8 +65,9 @@ def raster_demand(
         runs.share[:] = 1.0
 
     with progress.stage("Reading the raster", 0.0, 0.7):
-        reading = read_pixels(raster, runs, placement.areas if density else None, executor)
-    _report_oddities(reading.oddities, raster)
+        belts = belts_around(runs, raster.height, raster.width, placement.pixel_km)
+        reading = read_pixels(raster, runs, placement.areas if density else None, executor, belts)
+    report_oddities(reading.oddities, raster)
     if not reading.batches:
         _refuse(
             f"{raster.name} holds no demand inside {market.name}: every pixel there is 0 or nodata.",
@@ -73,7 +77,7 @@ def raster_demand(
     if raster.says_density and not density:
         warn(
             f"{raster.name} seems to hold densities, but was read as counts for each pixel. "
-            f"If its values are per km², set {option('values')} to density."
+            f"If its values are per {raster.area_unit.name}, set {option('values')} to density."
         )
 
     with progress.stage("Building the density", 0.7, 1.0):
@@ -93,7 +97,10 @@ def raster_demand(
         warn(f"{uncovered:.2%} of {market.name} lies beyond {raster.name}, and counts as having no demand.")
     share = uncovered if uncovered > UNCOVERED_WORTH_A_WARNING else 0.0
     given = GivenPixels(reading.batches, grid)
-    return RasterDemand(surface, given, reading.left_out, share, grid.pixel_km if merged > 1 else None)
+    outside = _own_demand_outside(reading, raster, market, total)
+    return RasterDemand(
+        surface, given, reading.left_out, share, grid.pixel_km if merged > 1 else None, outside
+    )
 
 
 def _to_plane(placement: Placement, plane: Plane, merged: int, at: Floats) -> Floats:
@@ -105,25 +112,19 @@ def _area_km2(shape: shapely.Geometry, placement: Placement, plane: Plane) -> fl
     return float(shapely.transform(curved, lambda at: placement.to_plane(at, plane)).area)
 
 
-def _report_oddities(odd: Oddities, raster: Raster) -> None:
-    suspect = odd.highest in SENTINELS and not raster.values_vouched_for
-    stands_apart = suspect and odd.next_highest < odd.highest / 2
-    found = f"{raster.name} has {odd.times_highest:,} pixels of {odd.highest:.10g} in the market"
-    way_out = f"If so, set {option('nodata')} to {odd.highest:.17g}; if the value is real, set it to nan."
-    # The small sentinels are also plausible counts, so one pixel of them proves nothing.
-    if odd.highest > NO_PEOPLE_ABOVE or (stands_apart and (odd.times_highest > 1 or odd.highest > 9999)):
-        raise InputError(
-            f"{found}, which looks like a mark for missing data that the file does not declare. {way_out}"
-        )
-    if suspect and odd.times_highest >= TOO_MANY_FOR_CHANCE:
-        warn(f"{found}, and none higher. They count as demand, but may mark missing data. {way_out}")
-    if odd.negative:
-        warn(
-            f"{raster.name} has {odd.negative:,} negative pixels in the market (down to {odd.lowest:.10g}), "
-            f"which count as no demand. If they mark missing data, say so with {option('nodata')}."
-        )
-    if odd.infinite:
-        warn(f"{raster.name} has {odd.infinite:,} infinite pixels in the market, which count as no demand.")
+def _own_demand_outside(reading: Reading, raster: Raster, market: Market, total: float) -> float:
+    """Warn where the outline seems to cut off the market's own people; return those beyond edge pixels."""
+    near, far = reading.tallies
+    beyond = near.demand + far.demand
+    if beyond < OUTSIDE_WORTH_A_WARNING * total or not ends_near(near, far):
+        return 0.0
+    outside = beyond + reading.left_out
+    warn(
+        f"A demand of {figure(outside)} ({outside / (total + outside):.1%}) lies just outside {market.name}, "
+        f"and is left out. {sentence_start(raster.name)} has next to none farther out, so the outline may be "
+        "too coarse. To serve it, give a finer or wider market, or none, which takes all the valid pixels."
+    )
+    return beyond
 
 
 def _refuse(problem: str, placement: Placement, market: Market) -> NoReturn:

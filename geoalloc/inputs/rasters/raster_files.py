@@ -167,11 +167,8 @@ def _open(inner: str, name: str, path: str) -> DatasetReader:
 
 def vector_refusal(name: str) -> InputError:
     return InputError(
-        f"{name} holds points, polygons or a table, but demand must be a raster. Rasterise it so that its "
-        "total is kept. For points, add them up in each pixel: gdal_rasterize -add -a FIELD -init 0 "
-        "-tr 100 100 IN OUT.tif, in a CRS in metres. For census polygons, burn a field of people per km² "
-        "(the count divided by the area) without -add, and use --values density. If this file is the "
-        "market, give the raster first."
+        f"{name} holds points, polygons or a table, but a raster is needed here. If it is the demand, read "
+        "it with Demand.from_layer; if it is the market, give the demand first."
     )
 
 

@@ -421,7 +421,7 @@ def test_vectors_in_place_of_a_raster(tmp_path, name):
     census = gpd.GeoDataFrame({"people": [5]}, geometry=[shapely.box(7, 50, 8, 51)], crs=4326)
     (census.to_csv if name.endswith("csv") else census.to_file)(tmp_path / name)
     for source in (tmp_path / name, census):
-        with pytest.raises(InputError, match=r"(census|GeoDataFrame).*total is kept.*gdal_rasterize -add"):
+        with pytest.raises(InputError, match=r"(census|GeoDataFrame).*Demand.from_layer"):
             open_raster(source)
 
 

@@ -1,0 +1,1 @@
+"""Densities of points and of polygons, held exactly."""

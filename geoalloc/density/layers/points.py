@@ -1,0 +1,89 @@
+"""Demand at points, exactly where they are."""
+
+import numpy as np
+import shapely
+
+from geoalloc._support.arrays import Floats, Ints, Shapes, sum_of
+from geoalloc.density.layers.ordering import halfway, z_keys
+from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y, merge_runs
+from geoalloc.density.protocol import EdgeNodes
+from geoalloc.errors import OptionError, option
+from geoalloc.geometry.regions import NOBODY, Regions
+
+NO_DENSITY = f"Demand at points has none: smooth it with {option('spread')}."
+
+
+class PointMasses:
+    """The `Density` of weighted points. Those at one spot are joined, and neighbours are kept together."""
+
+    tolerance = 1e-9
+
+    def __init__(self, xy: Floats, demand: Floats, market: shapely.Geometry) -> None:
+        spots, spot = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
+        xy = np.column_stack([spots.real, spots.imag])
+        keys = z_keys(xy)
+        order = np.argsort(keys, kind="stable")
+        self.xy = xy[order]
+        self.demand = sum_of(spot, demand)[order]
+        self.market = market
+        self.total = float(self.demand.sum())
+        self._keys = keys[order]
+        self._reductions: dict[int, Floats] = {}
+
+    def at(self, points: Floats) -> Floats:
+        raise OptionError(f"A density per km² was asked for. {NO_DENSITY}")
+
+    def along(self, edges: Floats) -> EdgeNodes:
+        raise OptionError(f"This needs a continuous density along the borders of regions. {NO_DENSITY}")
+
+    def owners(self, shapes: Shapes, margin: float = 0.0) -> Ints:
+        """For each point the first of `shapes` that holds it, else the nearest within `margin`, or NOBODY."""
+        owner = np.full(len(self.xy), NOBODY)
+        by_x = np.argsort(self.xy[:, 0])
+        x, y = self.xy[by_x].T.copy()
+        for i in np.flatnonzero(~shapely.is_empty(shapes))[::-1]:
+            west, south, east, north = shapes[i].bounds
+            first, stop = np.searchsorted(x, west), np.searchsorted(x, east, side="right")
+            near = first + np.flatnonzero((y[first:stop] >= south) & (y[first:stop] <= north))
+            owner[by_x[near[shapely.intersects_xy(shapes[i], x[near], y[near])]]] = i
+        if margin and len(loose := np.flatnonzero(owner == NOBODY)):
+            point, shape = shapely.STRtree(shapes).query_nearest(shapely.points(self.xy[loose]), margin)
+            owner[loose[point]] = shape
+        return owner
+
+    def lumps(self, regions: Regions, foci: Floats | None, tolerance: float) -> Lumps:
+        owner = self.owners(regions.shapes())
+        order = np.argsort(owner, kind="stable")[(owner == NOBODY).sum() :]
+        starts = np.searchsorted(owner[order], np.arange(len(regions) + 1))
+        return Lumps(point_lumps(self.xy[order], self.demand[order]), starts)
+
+    def farthest(self, regions: Regions, sites: Floats, grid_angle: float | None) -> Floats:
+        raise NotImplementedError("Trips from points are measured by their own space.")
+
+    def reduced(self, count: int) -> Floats:
+        rows = point_lumps(self.xy, self.demand)
+        if len(rows) <= count:
+            return rows
+        if count not in self._reductions:
+            self._reductions = {**dict(list(self._reductions.items())[-3:]), count: self._merged(rows, count)}
+        return self._reductions[count]
+
+    def _merged(self, rows: Floats, count: int) -> Floats:
+        """Halve the runs of greatest mass × spread, a share of them at a time."""
+        starts = np.array([0, len(rows)])
+        while True:
+            merged = np.zeros((len(starts) - 1, 6))
+            merge_runs(rows, starts, merged)
+            coarseness = merged[:, MASS] * np.sqrt(merged[:, XX] + merged[:, YY])
+            wanted = min(count - len(merged), len(merged) // 3 + 1, int(np.count_nonzero(coarseness)))
+            if wanted <= 0:
+                return merged
+            runs = np.argsort(-coarseness, kind="stable")[:wanted]
+            starts = np.union1d(starts, halfway(self._keys, starts[runs], starts[runs + 1]))
+
+
+def point_lumps(xy: Floats, demand: Floats) -> Floats:
+    rows = np.zeros((len(xy), 6))
+    rows[:, MASS] = demand
+    rows[:, X : Y + 1] = xy
+    return rows

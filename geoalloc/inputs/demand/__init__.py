@@ -1,0 +1,1 @@
+"""Demand from layers, tables and several rasters."""
