@@ -67,4 +67,5 @@ def _crs(dataset: DatasetReader) -> CRS | None:
         if text := files.sidecar(path, ".prj") or files.sidecar(f"{path}.", ".prj"):
             return labels.usable_crs(text.strip())
     # NetCDF's conventions mark longitude and latitude by their units alone.
-    return CRS(4326) if {"degrees_east", "degrees_north"} <= set(dataset.tags().values()) else None
+    marks = {value.lower().replace("degree_", "degrees_") for value in dataset.tags().values()}
+    return CRS(4326) if {"degrees_east", "degrees_north"} <= marks else None

@@ -73,7 +73,9 @@ class Placement:
         a, b, c, d, e, f = self.transform
         # A grid that repeats its first column after a whole turn must not count it twice.
         width = min(self.width, 360 / abs(a)) if self.crs.is_geographic and not b else self.width
-        extent, parts = shapely.box(-margin, -margin, width + margin, self.height + margin), []
+        height = min(self.height, 360 / abs(b)) if self.crs.is_geographic and not a else self.height
+        extent = shapely.box(-margin, -margin, width + margin, height + margin)
+        parts = []
         for turn in (0, 360, -360) if self.crs.is_geographic else (0,):
 
             def to_pixels(xy: Floats, turn: float = turn) -> Floats:

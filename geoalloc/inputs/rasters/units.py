@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 DENSITY_WORDS = re.compile(r"densit|densid|dichte|(?<![a-z])(pop)?dens(?![a-z])|_pd_", re.IGNORECASE)
 PER = r"(?:(?<![a-z])(?:per|pro|par|por)[ _-]*|/ *)(?P<count>10+)?[ _]*"
+POWER = r"[ ^*({]{0,2}"
 PER_PIXEL = re.compile(rf"{PER}(pixel|(grid)?[ _]?cell)", re.IGNORECASE)
 
 
@@ -15,12 +16,12 @@ class AreaUnit(NamedTuple):
 
 
 def _per_square(length: str) -> str:
-    squared = rf"sq(?:uare)?\.?[ _-]*(?:{length})|(?:{length})(?:(?:\^|\*\*)?[2²]|[ _]*sq(?:uared?)?)"
-    return rf"{PER}(?:{squared})(?![a-z\d])|(?<![a-z])(?:{length})(?:\^|\*\*)?(?:-2|⁻²)(?!\d)"
+    squared = rf"sq(?:uare)?\.?[ _-]*(?:{length})|(?:{length})(?:{POWER}[2²]|[ _]*sq(?:uared?)?)"
+    return rf"{PER}(?:{squared})(?![a-z\d])|(?<![a-z\d])(?:{length}){POWER}(?:-2|⁻²)(?!\d)"
 
 
 def _per(area: str) -> str:
-    return rf"{PER}(?:{area})(?![a-z])|(?<![a-z])(?:{area})(?:\^|\*\*)?(?:-1|⁻¹)(?!\d)"
+    return rf"{PER}(?:{area})(?![a-z])|(?<![a-z\d])(?:{area}){POWER}(?:-1|⁻¹)(?!\d)"
 
 
 SQUARE_KM = AreaUnit("square km", 1.0)

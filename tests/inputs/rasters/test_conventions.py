@@ -7,9 +7,11 @@ import pytest
 import rasterio
 from affine import Affine
 from pyproj import CRS
+from shapely import box
 
 from geoalloc.errors import InputError
 from geoalloc.inputs.rasters.opening import open_raster
+from geoalloc.inputs.rasters.placement import Placement
 
 GRID = Affine(100, 0, 400_000, 0, -100, 5_600_000)
 DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
@@ -49,6 +51,13 @@ def test_either_order_of_the_axes(tmp_path, form, conventions, order, lat):
     assert_in_place(open_raster(path))
     with rasterio.open(path) as dataset:
         assert_in_place(open_raster(dataset))
+
+
+def test_a_repeated_meridian_counts_once_in_either_order(tmp_path):
+    axes = {"lon": np.arange(0, 361, 10), "lat": [5, 15]}
+    for order in (("lon", "lat"), ("lat", "lon")):
+        raster = open_raster(netcdf(tmp_path / "a.nc", {name: axes[name] for name in order}, DEGREES))
+        assert Placement.of(raster).in_pixels(box(-10, 0, 10, 10), CRS(4326)).area == pytest.approx(2)
 
 
 def test_projected_axes_with_x_first(tmp_path):
@@ -103,6 +112,8 @@ def tiff(path, unit=None, crs=32632):
         ("ken_pph_2020.tif", None, 0.01),
         ("ken_pph_2020.tif", "people km-2", 1),
         ("a.tif", "m-2", 1e-6),
+        ("a.tif", "people km**-2", 1),
+        ("people_100m-2.tif", None, None),
         ("a.tif", "persons/m^2", 1e-6),
         ("a.tif", "people per 100 m²", 1e-4),
         ("a.tif", "people per sq. mi", 2.589988),
