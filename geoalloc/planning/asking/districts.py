@@ -45,7 +45,9 @@ def read_districts(
 ) -> tuple[str, GivenRegions]:
     """Cut districts to the market, and share out the slivers between them."""
     market = demand.market
-    layer = read_areas(source, role=role, default_crs=market.crs, planar=market.crs is None)
+    layer = read_areas(
+        source, role=role, default_crs=market.crs, planar=market.crs is None, encoding=demand.reading.encoding
+    )
     districts = layer.shapes
     if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
         districts = shapely.make_valid(reproject(districts, layer.crs, market.crs), method="structure")

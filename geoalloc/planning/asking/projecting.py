@@ -37,6 +37,7 @@ class Projector:
             planar=market.crs is None,
             capacity_column=capacity_column,
             market=market,
+            encoding=self.demand.reading.encoding,
         )
         return sites, turn(self.demand.plane.points(sites.xy, sites.crs), -self.angle)
 
@@ -46,7 +47,11 @@ class Projector:
         layers = [source]
         if isinstance(source, list | tuple) and any(is_path(each) or hasattr(each, "crs") for each in source):
             layers = list(source)
-        found = [read_areas(each, role=role, default_crs=crs, planar=crs is None) for each in layers]
+        encoding = self.demand.reading.encoding
+        found = [
+            read_areas(each, role=role, default_crs=crs, planar=crs is None, encoding=encoding)
+            for each in layers
+        ]
         shapes = [shape for layer in found for shape in self.onto(layer.shapes, layer.crs)]
         return " and ".join(dict.fromkeys(layer.name for layer in found)), shapely.union_all(shapes)
 

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def read_start(question: Question, start: SitesLike, n: int | None) -> tuple[str, Floats | Shapes]:
     """The start's name, and its regions or all of its sites, the existing ones first."""
-    name, first = _regions(question, start) if holds_polygons(start) else _sites(question, start)
+    read = _regions if holds_polygons(start, question.demand.reading.encoding) else _sites
+    name, first = read(question, start)
     if n is not None and n != (count := len(first) - question.problem.fixed):
         raise OptionError(f"n is {n}, but the start ({name}) has {count}. Leave n out, or make them agree.")
     return name, first
