@@ -124,6 +124,8 @@ class PlanInfo:
     gap: float | None = None
     # [new facilities, cost] for each number that was tried, where geoalloc chose it.
     cost_curve: list[list[float]] = field(default_factory=list)
+    # [new facilities, share within the standard] for each number of a sweep.
+    cover_curve: list[list[float]] = field(default_factory=list)
     # Fields of ours that took a suffix, as a user's own had the name: {"facilities.order": "order_1"}.
     renamed: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc.outputs.colours import TIME_COLOURS
-from geoalloc.outputs.text.numbers import exact
+from geoalloc.outputs.colours import BEYOND_COLOURS, TIME_COLOURS, WITHIN_COLOURS
 from geoalloc.record import PlanInfo
 
 LADDER = (0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 30, 60, 120, 240, 480, 960, 1920, 3840)
 # The last band begins where all but the farthest few have arrived.
-LAST_PERCENTILE = 95
+LAST_PERCENTILE = 90
 
 
 class Band(NamedTuple):
@@ -26,10 +25,11 @@ def trip_bands(info: PlanInfo) -> list[Band]:
     top = int(np.searchsorted(LADDER, info.trip("percentiles")[LAST_PERCENTILE]))
     stop = min(max(top + 1, count), len(LADDER))
     ends = [float(end) for end in LADDER[stop - count : stop]]
+    colours: tuple[str, ...] = TIME_COLOURS
     if standard := info.trip("within"):
-        ends[int(np.abs(np.log(ends) - math.log(standard)).argmin())] = standard
-    labels = [
-        f"{exact(start)} to {exact(end)} {info.unit}" for start, end in zip([0, *ends], ends, strict=False)
-    ]
-    labels.append(f"Over {exact(ends[-1])} {info.unit}")
-    return [Band(*band) for band in zip([*ends, math.inf], labels, TIME_COLOURS, strict=True)]
+        last = int(np.abs(np.log(ends) - math.log(standard)).argmin())
+        ends[last] = standard
+        colours = (*WITHIN_COLOURS[count - last - 1 :], *BEYOND_COLOURS[: count - last])
+    labels = [f"{start:,.4g} to {end:,.4g} {info.unit}" for start, end in zip([0, *ends], ends, strict=False)]
+    labels.append(f"Over {ends[-1]:,.4g} {info.unit}")
+    return [Band(*band) for band in zip([*ends, math.inf], labels, colours, strict=True)]

@@ -69,6 +69,14 @@ class Canvas:
         self.ax.add_collection(PatchCollection([PathPatch(_path(areas), **style)], match_original=True))
         self.legend.append(Patch(label=wording.UNREACHED_LAND, **style))
 
+    def draw_covered(self, areas: Shapes, label: str) -> None:
+        style: dict[str, Any] = {
+            "facecolor": to_rgba(colours.COVERED, colours.COVERED_OPACITY),
+            "linewidth": 0,
+        }
+        self.ax.add_collection(PatchCollection([PathPatch(_path(areas), **style)], match_original=True))
+        self.legend.append(Patch(label=label, **style))
+
     def draw_roads(self, roads: Shapes) -> None:
         lines = [shapely.get_coordinates(road) for road in roads]
         self.ax.add_collection(LineCollection(lines, color=colours.ROAD, linewidth=0.22, alpha=0.6))

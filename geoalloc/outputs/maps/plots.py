@@ -14,7 +14,7 @@ from geoalloc.outputs.maps.shading import shade
 from geoalloc.outputs.maps.view import View, make_view
 from geoalloc.outputs.text import wording
 from geoalloc.outputs.text.numbers import compact
-from geoalloc.record import Picture, PlanRecord, TimeMap
+from geoalloc.record import Picture, PlanInfo, PlanRecord, TimeMap
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
@@ -41,6 +41,8 @@ def plot_plan(
     canvas = _canvas(scene.view, ax)
     if scene.shading:
         canvas.draw_shading(scene.shading)
+    if len(scene.covered):
+        canvas.draw_covered(scene.covered, wording.within_label(record.info))
     if len(scene.roads):
         canvas.draw_roads(scene.roads)
     if len(scene.unreached):
@@ -53,7 +55,10 @@ def plot_plan(
         canvas.draw_closed(scene.closed)
     canvas.draw_facilities(record.facilities, labels=labels)
     info = record.info
-    canvas.finish(f"{wording.title(info)}, mean {wording.measure(info)} {wording.trip(info, 'mean')}")
+    result = f"mean {wording.measure(info)} {wording.trip(info, 'mean')}"
+    if info.task == "cover":
+        result = f"{wording.share_of_all(info, info.within or 0)} {wording.within_label(info).lower()}"
+    canvas.finish(f"{wording.title(info)}, {result}")
     return canvas.ax
 
 
@@ -80,6 +85,11 @@ def plot_cost_curve(
     ax.plot(n, cost, "o", color=colours.NEW, markersize=8, label=f"Lowest cost, at {n:.0f}")
     ax.legend(frameon=False)
     return ax
+
+
+def plot_cover_curve(info: PlanInfo, *, ax: Axes | None = None) -> Axes:
+    n, share = np.array(info.cover_curve).T
+    return _chart(ax, n, 100 * share, "Facilities", f"{wording.within_label(info)} (% of demand)")
 
 
 def plot_history(record: PlanRecord, *, ax: Axes | None = None) -> Axes:

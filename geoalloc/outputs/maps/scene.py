@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame, GeoSeries
 
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.outputs import colours
+from geoalloc.outputs.maps.reach import covered_land
 from geoalloc.outputs.maps.shading import Shading, shade, shade_times
 from geoalloc.outputs.maps.view import View, make_view
 from geoalloc.record import Picture, PlanRecord, TimeMap
@@ -20,7 +21,7 @@ ROAD_DETAIL = 1 / 1500  # of the map's size
 
 @dataclass(frozen=True)
 class Scene:
-    """Regions are a wash over the density, but only outlines over bands of time."""
+    """Regions are a wash over the density, but only outlines over bands of time or a standard's reach."""
 
     view: View  # its areas are the regions
     unreached: Shapes
@@ -28,6 +29,7 @@ class Scene:
     fills: list[str] | None
     roads: Shapes
     closed: Floats
+    covered: Shapes
 
 
 def make_scene(
@@ -39,12 +41,17 @@ def make_scene(
     regions, unreached = np.split(whole.areas, [len(record.regions)])
     sites, closed = np.split(whole.sites, [len(record.facilities)])
     view = replace(whole, areas=regions, sites=sites)
-    if times is None:
-        shading = shade(view, picture) if picture else None
-        return Scene(view, unreached, shading, colours.region_colours(regions), regions[:0], closed)
-    most_km = ROAD_LENGTH * record.regions["area_km2"].sum() ** 0.5
-    return Scene(
-        view, unreached, shade_times(view, times, record.info), None, _roads(view, times, most_km), closed
+    scene = Scene(view, unreached, None, None, regions[:0], closed, regions[:0])
+    if times is not None:
+        most_km = ROAD_LENGTH * record.regions["area_km2"].sum() ** 0.5
+        return replace(
+            scene, shading=shade_times(view, times, record.info), roads=_roads(view, times, most_km)
+        )
+    if record.info.task == "cover" and record.info.within_km:
+        shading = shade(view, picture, colours.DENSITY_COLOURS) if picture else None
+        return replace(scene, shading=shading, covered=covered_land(record, view))
+    return replace(
+        scene, shading=shade(view, picture) if picture else None, fills=colours.region_colours(regions)
     )
 
 

@@ -43,7 +43,7 @@ def shade_times(view: View, times: TimeMap, info: PlanInfo) -> Shading:
     # Edges of bands are sharp, so they need more pixels than a density does.
     minutes = times.picture(view.crs, view.bounds, _picture_shape(view, 1.5 * PIXELS))
     shades = (np.searchsorted(ends, minutes) + 0.5) / len(bands)
-    ticks = [(k / len(bands), end) for k, end in enumerate(ends, 1)]
+    ticks = [(k / len(bands), float(f"{end:.4g}")) for k, end in enumerate(ends, 1)]
     return Shading(shades, ticks, [band.colour for band in bands], wording.MINUTES)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from geoalloc.outputs.files.destination import PathLike, check_destination
 from geoalloc.outputs.files.staging import publish
 from geoalloc.outputs.report.assumptions import assumptions
-from geoalloc.outputs.report.svg_charts import cost_chart, distance_chart
+from geoalloc.outputs.report.svg_charts import cost_chart, cover_chart, distance_chart
 from geoalloc.outputs.report.svg_map import svg_map
 from geoalloc.outputs.text import changes, wording
 from geoalloc.outputs.text.display import escape, facts_html, frame_html
@@ -51,6 +51,8 @@ def report(record: PlanRecord, picture: Picture | None, times: TimeMap | None = 
         body.append(_section(heading, _paragraph(_spread(info)), distance_chart(info)))
     if times and picture:
         body.append(_section("Where the demand is", svg_map(record, picture)))
+    if len(info.cover_curve) > 1:
+        body.append(_section("Coverage by number of facilities", cover_chart(info)))
     body += _changes(record)
     body.append(_regions(record))
     if info.cost_curve:
@@ -81,6 +83,10 @@ def _lead(info: PlanInfo) -> str:
         lead += f", against {wording.trip(info, 'before_mean')} with the existing facilities alone"
     if info.unreached:
         lead += f". That leaves out {amount(info.unreached)}, who can reach no facility"
+    if info.task == "cover":
+        share = wording.share_of_all(info, info.within or 0)
+        beyond = amount(max(info.all_demand - (info.within or 0), 0), like=info.demand)
+        lead += f". Of all demand, {share} is {wording.within_label(info).lower()}, and {beyond} is beyond"
     return f"{lead}."
 
 

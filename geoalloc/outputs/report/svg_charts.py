@@ -70,7 +70,7 @@ def distance_chart(info: PlanInfo) -> str:
         share = info.within / info.all_demand
         parts += _mark(
             axes.place(standard, 100 * share)[0],
-            f"{percent(share)} within {exact(standard)} {info.unit}",
+            f"{percent(share)} within {wording.standard(info)} {info.unit}",
             above=share < 0.9,
         )
     return drawing(parts, WIDTH, HEIGHT, f"Share of demand by {measure} to its facility")
@@ -83,11 +83,28 @@ def cost_chart(info: PlanInfo) -> str:
     axes = _Axes((n[0] - 0.5, n[-1] + 0.5), (cost.min() - margin, cost.max() + margin))
     parts = axes.frame("New facilities", "Total cost", compact, whole_x=True)
     xy = axes.place(n, cost)
-    parts.append(element("path", d=points(xy), class_="curve", stroke=colours.EXISTING))
-    parts += [element("circle", cx=x, cy=y, r=2, fill=colours.EXISTING) for x, y in xy]
+    parts += _dotted_curve(xy)
     best = int(np.argmin(cost))
     parts += _mark(xy[best], f"Lowest, at {n[best]:,.0f}", above=True)
     return drawing(parts, WIDTH, HEIGHT, "Total cost by number of new facilities")
+
+
+def cover_chart(info: PlanInfo) -> str:
+    """The share of demand within the standard for each number of new facilities, with this plan marked."""
+    n, share = np.array(sorted(info.cover_curve)).T
+    axes = _Axes((n[0] - 0.5, n[-1] + 0.5), (0, 100))
+    parts = axes.frame("New facilities", wording.within_label(info), "{:.0f}%".format, whole_x=True)
+    parts += _dotted_curve(axes.place(n, 100 * share))
+    own = (info.within or 0) / info.all_demand
+    parts += _mark(
+        axes.place(info.n - info.n_existing, 100 * own)[0], f"This plan: {percent(own)}", above=own < 0.9
+    )
+    return drawing(parts, WIDTH, HEIGHT, "Share of demand within the standard, by number of new facilities")
+
+
+def _dotted_curve(xy: Floats) -> list[str]:
+    line = element("path", d=points(xy), class_="curve", stroke=colours.EXISTING)
+    return [line, *(element("circle", cx=x, cy=y, r=2, fill=colours.EXISTING) for x, y in xy)]
 
 
 def _mark(at: Floats, words: str, *, above: bool) -> list[str]:

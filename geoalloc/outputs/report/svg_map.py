@@ -21,13 +21,14 @@ from geoalloc.record import Picture, PlanRecord, TimeMap
 # With the title and the headline figures, this fills one sheet of A4 or Letter.
 WIDTH, MOST_HEIGHT = 520.0, 540.0
 ROADS: dict[str, Any] = {"fill": "none", "stroke": colours.ROAD, "stroke_width": 0.25, "opacity": 0.6}
+COVERED: dict[str, Any] = {"fill": colours.COVERED, "fill_opacity": colours.COVERED_OPACITY}
 UNREACHED: dict[str, Any] = {"fill": colours.UNREACHED, "stroke": colours.UNREACHED, "stroke_width": 0.5}
 
 
 def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None = None) -> str:
     scene = make_scene(record, picture, times)
     view = scene.view
-    key = "area" if scene.fills else "band"  # A page may have one map of each kind.
+    key = "band" if times else "area"  # A page may have one map of each kind.
     page = layout.Page(view, WIDTH, layout.fitted_page(view, WIDTH, MOST_HEIGHT).height)
     outlines = [_outline(page, area) for area in view.areas]
     fills = scene.fills or [""] * len(outlines)
@@ -39,6 +40,7 @@ def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None =
     parts = []
     if scene.shading:
         parts += _shading(page, scene.shading, key, len(outlines))
+    parts += [element("path", d=_outline(page, area), **COVERED) for area in scene.covered]
     if len(scene.roads):
         lines = "".join(points(_to_svg(page, shapely.get_coordinates(road))) for road in scene.roads)
         parts.append(element("path", d=lines, **ROADS))
@@ -62,6 +64,8 @@ def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None =
         anchor, height = ("end", "middle", "start")[label.side + 1], layout.label_size(len(sites))
         parts.append(text(label.text, x, y, class_="label", font_size=height, text_anchor=anchor))
     swatches = {wording.REGION: _region_style(fills[0])}
+    if len(scene.covered):
+        swatches = {wording.within_label(record.info): COVERED}
     if len(scene.unreached):
         swatches[wording.UNREACHED_LAND] = UNREACHED
     parts += _footer(page, set(facilities["existing"]), len(scene.closed) > 0, swatches)

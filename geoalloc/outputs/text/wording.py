@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context, Decimal, localcontext
 
 import numpy as np
 import pandas as pd
@@ -182,8 +183,15 @@ def travel_unit(info: PlanInfo) -> str:
     return f"demand times {TRAVEL_UNITS.get(info.metric, 'km')}"
 
 
+def standard(info: PlanInfo) -> str:
+    """As the user gave it; one that was found is rounded up, so that it still holds."""
+    reach = info.trip("within") or 0
+    with localcontext(Context(prec=4 if len(exact(reach)) > 8 else 15, rounding=ROUND_CEILING)):
+        return exact(float(+Decimal(repr(reach))))
+
+
 def within_label(info: PlanInfo) -> str:
-    return f"Within {exact(info.trip('within') or 0)} {info.unit}"
+    return f"Within {standard(info)} {info.unit}"
 
 
 def comparison(info: PlanInfo) -> pd.DataFrame | None:

@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 def read_zones(demand: MarketDemand, source: LayerLike) -> Layer:
     """In the market's CRS. Zones may overlap, and reach beyond the market."""
     market = demand.market
-    layer = read_areas(source, role="zones", default_crs=market.crs, planar=market.crs is None)
+    layer = read_areas(
+        source,
+        role="zones",
+        encoding=demand.reading.encoding,
+        default_crs=market.crs,
+        planar=market.crs is None,
+    )
     shapes = layer.shapes
     checks.whole_number(
         f"The number of polygons in {layer.name}", len(shapes), least=1, most=checks.MAX_ZONES
