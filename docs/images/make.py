@@ -11,6 +11,7 @@ SAMPLE = HERE.parents[1] / "sample_data"
 
 demand = geoalloc.Demand.from_raster(SAMPLE / "population.tif", SAMPLE / "market.gpkg")
 picture = HERE / "plan.png"
-geoalloc.solve(demand, n=8).plot().figure.savefig(picture, dpi=120, bbox_inches="tight")
+by_road = geoalloc.TravelTime(roads=SAMPLE / "roads.gpkg")
+geoalloc.solve(demand, n=8, metric=by_road).plot().figure.savefig(picture, dpi=120, bbox_inches="tight")
 # A palette keeps the file small.
 Image.open(picture).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(picture, optimize=True)
