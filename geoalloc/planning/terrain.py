@@ -36,7 +36,7 @@ MOST_ROAD_NODES = 4_000_000
 AT_AN_END_KM = 0.001
 # Beyond the market's land there is no ground, but a facility there may well stand back from its road.
 OUTSIDE_REACH_KM = 1.0
-CUT_OFF_WORTH_A_WARNING = 0.05
+CUT_OFF_WORTH_A_WARNING = 0.02  # of the roads' length; with no ground, any counts
 STRANDED_WORTH_A_WARNING = 0.01
 
 Facts = list[tuple[str, str]]
@@ -66,6 +66,8 @@ def survey(travelling: Travelling, options: dict[str, Any], demand: MarketDemand
             divided = pieces.divided if pieces else None
             spread = dwellings(demand.given, demand.density, frame, land, divided, fine=roads is not None)
             homes, moved = build.homes_of(network, spread)
+        if paces is None and not listed(travelling.barriers):
+            moved = 0.0  # all of the market is passable: a pixel's middle merely fell in the sea
         facts = [("Graph", _size(network)), *facts, *_demand_facts(homes, moved, around)]
     if paces is None:
         options = options | {"cell": round(1000 * frame.cell_km, 6)}
@@ -146,7 +148,7 @@ def _road_facts(roads: RoadGraph, reckoning: Reckoning, *, has_ground: bool) -> 
         facts.append((f"Roads taken at {usual} km/h", classes))
         if any(reckoning.guessed):
             warn(f"These roads have no speed, and get {usual} km/h: {classes}. Give {option('speeds')}.")
-    if (cut_off := total - roads.piece_km.max()) > CUT_OFF_WORTH_A_WARNING * total:
+    if (cut_off := total - roads.piece_km.max()) > CUT_OFF_WORTH_A_WARNING * total * has_ground:
         warn(
             f"The roads are in {pieces:,} separate pieces, and {amount(cut_off)} km "
             f"({percent(cut_off / total)}) are cut off from the largest. "

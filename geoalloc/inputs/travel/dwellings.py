@@ -17,13 +17,20 @@ from geoalloc.density.protocol import Density
 from geoalloc.geometry.shapes import count_up
 from geoalloc.inputs.rasters.coverage import covered_runs
 from geoalloc.space.network.build import Dwellings
-from geoalloc.space.network.frame import MAX_GRID_CELLS, Frame, check_size, lattice_step, looked_up, smoothly
+from geoalloc.space.network.frame import (
+    GRAZE,
+    MAX_GRID_CELLS,
+    Frame,
+    check_size,
+    lattice_step,
+    looked_up,
+    smoothly,
+)
 
 PATCHES_AT_ONCE = 250_000
 SAMPLES = (np.indices((3, 3)).reshape(2, -1).T + 0.5) / 3
 MOST_BINS_A_SIDE = 4
 MOST_BINS = 2_000_000
-GRAZE = 1e-3  # an overlap of less than this share of a pixel or cell is rounding
 FUNCTION_LUMPS = 50_000
 
 

@@ -13,7 +13,7 @@ from geoalloc.inputs.rasters.opening import Raster, open_raster
 from geoalloc.inputs.travel.speeds import Speeds, class_key
 from geoalloc.inputs.travel.surroundings import MARGIN_SHARE, Surroundings
 from geoalloc.space.crs.reproject import km_per_unit
-from geoalloc.space.network.frame import MAX_GRID_CELLS, Frame, check_size, transformed
+from geoalloc.space.network.frame import MAX_GRID_CELLS, MAX_NODES, Frame, check_size, transformed
 from geoalloc.space.network.ground import Paces
 
 LEAST_MARGIN_CELLS = 100
@@ -200,12 +200,25 @@ def _placed(raster: Raster, around: Surroundings, margin: float | None = None) -
     if (high <= least).any() or (low >= most).any():
         raise around.missed_by(raster.name, np.r_[corners.min(axis=0), corners.max(axis=0)], raster.crs)
     if margin is None:
-        margin = max(MARGIN_SHARE * (high - low).max(), LEAST_MARGIN_CELLS)
+        _check_whole(raster, around)
+        width, height = high - low
+        room = (np.sqrt((width - height) ** 2 + 4 * MAX_NODES) - width - height) / 4 - 2
+        margin = max(min(MARGIN_SHARE * max(width, height), room), LEAST_MARGIN_CELLS)
     first = np.maximum(np.floor(low - margin), least).astype(int)
     columns, rows = np.minimum(np.ceil(high + margin), most).astype(int) - first
     ((x, y),) = transformed(t, first[None])
     frame = Frame(Affine(t.a, t.b, x, t.d, t.e, y), raster.crs, (int(rows), int(columns)), around.plane)
     return frame, int(first[1]), int(first[0])
+
+
+def _check_whole(raster: Raster, around: Surroundings) -> None:
+    diagonal = around.in_crs(np.linspace(around.land.bounds[:2], around.land.bounds[2:], 200), raster.crs)
+    steps = np.hypot(*np.diff(diagonal, axis=0).T)
+    if not steps.max() < 100 * np.median(steps):
+        raise InputError(
+            f"The edge of the map of {raster.name} ({raster.crs.name}) cuts through {around.name}. "
+            "Reproject the raster to longitude and latitude, or to a local CRS (gdalwarp -t_srs)."
+        )
 
 
 def _columns_in_a_turn(raster: Raster) -> int:

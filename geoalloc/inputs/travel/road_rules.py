@@ -86,7 +86,7 @@ class Reckoning:
             usable = np.ones(len(tags), bool)
         else:
             minutes = np.where(ferry, _read(tags, "duration", _duration), np.nan)
-            speed = self._speeds(tags, meeting)
+            speed = self._speeds(tags, name, meeting)
             usable = (speed > 0) & self._is_open(tags)
         forward, backward = self._directions(tags, name, meeting)
         level = np.where(layer != 0, layer, bridge.astype(float) - tunnel)
@@ -94,7 +94,7 @@ class Reckoning:
         meetings = np.full(len(tags), meeting, np.int8)
         return Rules(speed, minutes, forward, backward, fenced, ferry, level, meetings), usable
 
-    def _speeds(self, tags: pd.DataFrame, meeting: Meeting) -> Floats:
+    def _speeds(self, tags: pd.DataFrame, name: str, meeting: Meeting) -> Floats:
         classes = tags["kind"].to_numpy()
         named = classes != ""
         usual = _read(tags, "kind", self._default)
@@ -108,7 +108,10 @@ class Reckoning:
         stated = ((own >= KMH_LIMITS[0]) & (own <= fastest)) | (own == 0)
         limited = (limit >= 1) & (limit <= KMH_LIMITS[1])
         speed = np.where(limited, limit if self.mode == "drive" else np.minimum(limit, usual), usual)
-        speed = np.where(stated, own, speed) * (usual > 0)
+        speed = np.where(stated, own, speed * (usual > 0))
+        odd = ~((own >= 0) & (own <= KMH_LIMITS[1])) & ~_read(tags, "speed", numerals.is_blank)
+        if odd.any() and meeting != Meeting.AT_NODES:
+            warn(f"The column speed of {name} has {_examples(tags['speed'][odd])}, which count as blank.")
         guessed = unknown & ~stated & ~limited & (usual > 0)
         if self.speeds is not None and named.any():
             self.used_table = True
@@ -133,7 +136,7 @@ class Reckoning:
         return ~closed & ~(_is(tags, "area", {"yes"}) & (self.mode == "drive"))
 
     def _directions(self, tags: pd.DataFrame, name: str, meeting: Meeting) -> tuple[Bools, Bools]:
-        if self.mode != "drive":
+        if self.mode != "drive" and meeting != Meeting.AT_ENDS:
             return np.ones(len(tags), bool), np.ones(len(tags), bool)
         implied = _is(tags, "junction", {"roundabout", "circular"})
         # In a layer that says nothing of directions, one line stands for both carriageways.
@@ -141,7 +144,7 @@ class Reckoning:
             implied |= _is(tags, "kind", {"motorway"})
         odd = ~_is(tags, "oneway", FORWARD | BACKWARD | BOTH)
         if odd.any() and meeting != Meeting.AT_NODES:
-            words = files.listed(map(repr, tags["oneway"][odd].astype(str).unique()), 5)
+            words = _examples(tags["oneway"][odd])
             warn(f"The column oneway of {name} has {words}, read as two-way. Use yes, -1, no, F, T or B.")
         only_forward = _is(tags, "oneway", FORWARD) | (implied & _is(tags, "oneway", {""}))
         return ~_is(tags, "oneway", BACKWARD), ~only_forward
@@ -173,6 +176,10 @@ def _read(tags: pd.DataFrame, column: str, meaning: Callable[[Any], Any]) -> np.
 
 def _is(tags: pd.DataFrame, column: str, words: set[str]) -> Bools:
     return _read(tags, column, lambda cell: class_key(cell) in words)
+
+
+def _examples(cells: pd.Series) -> str:
+    return files.listed(map(repr, cells.astype(str).unique()), 5)
 
 
 def _number(cell: Any) -> float:

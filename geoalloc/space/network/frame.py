@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 NOWHERE = -1
 REACH_IN_CELLS = 2.5
+GRAZE = 1e-3  # less than this share of a cell or pixel is rounding
 MAX_GRID_CELLS = 60_000_000
 MAX_NODES = 12_000_000
 # A projection is interpolated over steps of this size, which moves a point by a metre at most.

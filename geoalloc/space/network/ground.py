@@ -10,7 +10,15 @@ import numpy as np
 import shapely
 
 from geoalloc._support.arrays import Bools, Floats, Ints
-from geoalloc.space.network.frame import MAX_NODES, NOWHERE, REACH_IN_CELLS, Frame, check_size, looked_up
+from geoalloc.space.network.frame import (
+    GRAZE,
+    MAX_NODES,
+    NOWHERE,
+    REACH_IN_CELLS,
+    Frame,
+    check_size,
+    looked_up,
+)
 from geoalloc.space.network.pieces import Obstacles, Pieces, cut_up
 
 
@@ -61,7 +69,14 @@ class Ground:
         )
 
     def beneath(self, at: Floats) -> Ints:
-        """The node of the cell or piece that holds each point, or NOWHERE."""
+        """The node of the cell or piece that holds each point, if only on its edge, or NOWHERE."""
+        nodes = self._holding(at)
+        for nudge in product((GRAZE, -GRAZE), repeat=2):
+            off = np.flatnonzero(nodes == NOWHERE)
+            nodes[off] = self._holding(at[off] + nudge)
+        return nodes
+
+    def _holding(self, at: Floats) -> Ints:
         nodes = looked_up(self.nodes, at, NOWHERE)
         if self.pieces is not None:
             some = np.flatnonzero(looked_up(self.pieces.divided, at, False))

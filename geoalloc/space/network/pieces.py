@@ -14,7 +14,7 @@ from rasterio.features import rasterize
 
 from geoalloc._support.arrays import Bools, Floats, Ints, Shapes
 from geoalloc.geometry.shapes import count_up, ring_arrays, ring_edges
-from geoalloc.space.network.frame import NOWHERE, check_size, looked_up
+from geoalloc.space.network.frame import GRAZE, NOWHERE, check_size, looked_up
 
 MAX_DIVIDED_CELLS = 1_000_000
 ROUNDING = 2.0**-20  # puts a line that was drawn along the cells' edges exactly on them
@@ -38,10 +38,11 @@ class Pieces:
         """Which of these short walks meet a wall."""
         corners = (np.column_stack([a[:, 0], b[:, 1]]) for a in (tails, heads) for b in (tails, heads))
         near = np.any([looked_up(self.divided, corner, False) for corner in corners], axis=0)
-        near = np.flatnonzero(near | (np.abs(heads - tails) > 1).any(axis=1))
+        spans = np.abs(heads - tails).max(axis=1)
+        near = np.flatnonzero((near | (spans > 1)) & (spans > GRAZE))
         walks = shapely.linestrings(np.stack([tails[near], heads[near]], axis=1))
         crossed = np.zeros(len(tails), bool)
-        crossed[near[self.walls.query(walks, predicate="crosses")[0]]] = True
+        crossed[near[self.walls.query(walks, predicate="intersects")[0]]] = True
         return crossed
 
     def stands(self) -> Floats:

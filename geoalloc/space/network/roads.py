@@ -109,7 +109,9 @@ def road_graph(roads: Roads, xyz: Floats, joins: Floats, spacing_km: float) -> R
     count, node = _components(met[:, 0], met[:, 1], len(stations))
     xy = np.empty((count, 2))
     xy[node] = np.column_stack([np.interp(stations, vertices, axis) for axis in roads.xy.T])
-    landing = rules.ferry[own] & ((stations == ends[own, 0]) | (stations == ends[own, 1]))
+    # An end of a drawn bridge that meets no road must lead onto the ground.
+    loose = (np.bincount(node)[node] == 1) & (rules.meeting[own] != Meeting.AT_NODES)
+    landing = (rules.ferry[own] | loose) & ((stations == ends[own, 0]) | (stations == ends[own, 1]))
     entries = np.bincount(node, ~rules.fenced[own] | landing, count) > 0
 
     minutes = np.diff(np.interp(stations, vertices, clock))
