@@ -52,9 +52,14 @@ class TravelTime:
 
     Examples
     --------
-    >>> time = TravelTime(roads="sample_data/road.gpkg", mode="cycle")
+    >>> import geoalloc
+    >>> demand = geoalloc.Demand.from_raster("sample_data/population.tif", "sample_data/market.gpkg")
+    >>> time = TravelTime(roads="sample_data/roads.gpkg", mode="cycle", cell=500)
     >>> time
-    TravelTime(roads='road.gpkg', mode='cycle')
+    TravelTime(roads='roads.gpkg', mode='cycle', cell=500.0)
+    >>> plan = geoalloc.evaluate(demand, "sample_data/facilities.gpkg", metric=time)
+    >>> 30 < plan.mean_min < 60
+    True
     """
 
     def __init__(

@@ -43,11 +43,13 @@ Facts = list[tuple[str, str]]
 
 
 def survey(travelling: Travelling, options: dict[str, Any], demand: MarketDemand) -> Terrain:
-    around = Surroundings(demand.market.name, demand.market.crs, demand.plane, demand.density.market)
+    around = Surroundings(
+        demand.market.name, demand.market.crs, demand.plane, demand.density.market, demand.reading.encoding
+    )
     facts: Facts = []
     with recorded_warnings() as warnings:
         with stage("Reading the ground", 0.0, 0.1):
-            speeds = None if travelling.speeds is None else read_speeds(travelling.speeds)
+            speeds = None if travelling.speeds is None else read_speeds(travelling.speeds, around.encoding)
             paces = _raster_paces(travelling, speeds, around)
             pixel_km = demand.given.grid.pixel_km if isinstance(demand.given, GivenPixels) else None
             frame = grids.own_frame(around, travelling.cell, pixel_km) if paces is None else paces.frame

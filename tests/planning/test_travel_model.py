@@ -48,7 +48,7 @@ def test_options_that_clash_or_would_be_ignored_are_refused(options, words):
 
 
 def test_making_a_travel_time_loads_no_library_and_no_graph_code():
-    code = "import sys; from geoalloc.api.travel import TravelTime; repr(TravelTime(roads='r')); print(*sys.modules)"
+    code = "import sys, geoalloc; repr(geoalloc.TravelTime(roads='r')); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"numba", "osmium", "rasterio", "geoalloc.space.network"} & set(loaded.split())
 

@@ -180,9 +180,6 @@ def _overlaps(boxes: Floats, shape: tuple[int, ...]) -> Patches:
 def _add_polygons(bins: _Bins, given: GivenPolygons) -> None:
     shapes = shapely.transform(given.shapes[given.demand > 0], bins.from_plane)
     demand = given.demand[given.demand > 0]
-    for i in np.flatnonzero(~shapely.contains_properly(bins.land, shapes)):
-        part = shapely.intersection(*shapely.make_valid([shapes[i], bins.land], method="structure"))
-        shapes[i] = shapely.buffer(part, 0) if part.area > 0 else shapes[i]
     boxes = shapely.bounds(shapes)
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
     corners = np.floor(boxes[:, :2]).astype(np.int64)

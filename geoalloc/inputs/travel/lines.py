@@ -52,7 +52,13 @@ def read_barriers(sources: Sequence[Any], around: Surroundings) -> Shapes:
     """Single lines and polygons on the plane."""
     found = [np.empty(0, object)]
     for source in sources:
-        layer = open_layer(source, role="barriers", kinds=("line", "polygon"), default_crs=around.crs)
+        layer = open_layer(
+            source,
+            role="barriers",
+            kinds=("line", "polygon"),
+            default_crs=around.crs,
+            encoding=around.encoding,
+        )
         layer = _layer(
             layer, "barriers", "polygon" if "polygon" in kinds_of(layer.shapes) else "line", around
         )
@@ -66,7 +72,15 @@ def read_barriers(sources: Sequence[Any], around: Surroundings) -> Shapes:
 
 def _layer(source: Any, role: str, kind: Kind, around: Surroundings) -> Layer:
     planar = around.crs is None
-    return read_layer(source, role=role, kind=kind, crs_option=None, default_crs=around.crs, planar=planar)
+    return read_layer(
+        source,
+        role=role,
+        kind=kind,
+        crs_option=None,
+        default_crs=around.crs,
+        planar=planar,
+        encoding=around.encoding,
+    )
 
 
 def _near(layer: Layer, shapes: Shapes, around: Surroundings) -> Shapes:

@@ -54,10 +54,12 @@ def kmh(cell: Any, mark: str | None = None) -> float:
     return math.nan if value is None else value * KMH_BY_UNIT.get(unit, 1.0)
 
 
-def read_speeds(source: object) -> Speeds:
+def read_speeds(source: object, encoding: str | None) -> Speeds:
     if isinstance(source, Mapping):
         source = pd.DataFrame(list(source.items()), columns=["class", "speed"])
-    found = sheets.read_table(source, role="speeds", titles=(*CLASS_COLUMNS, *SPEED_COLUMNS))
+    found = sheets.read_table(
+        source, role="speeds", titles=(*CLASS_COLUMNS, *SPEED_COLUMNS), encoding=encoding
+    )
     name, cells = found.name, found.cells
     classes, speeds = (headers.find_column(cells.columns, names) for names in (CLASS_COLUMNS, SPEED_COLUMNS))
     if classes is None or speeds is None:

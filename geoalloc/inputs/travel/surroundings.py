@@ -27,6 +27,7 @@ class Surroundings:
     crs: CRS | None  # the market's
     plane: Plane
     land: shapely.Geometry  # on the plane
+    encoding: str | None  # of its files, where the user has said
 
     @cached_property
     def box(self) -> Floats:

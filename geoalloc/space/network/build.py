@@ -63,7 +63,7 @@ def homes_of(network: Network, dwellings: Dwellings) -> tuple[Homes, float]:
     nodes, walk, moved = network.ways_on(xy, at)
     moved_demand = float(demand[moved].sum())
     if are_points:
-        return Homes(nodes.astype(np.int32), walk, demand, xy), moved_demand
+        return Homes(nodes.astype(np.int32), walk, demand, xy, are_points=True), moved_demand
     # A cell's node stands for all of the cell: on average, its people are no farther off than it is.
     walk[(nodes < network.ground_nodes) & ~moved] = 0
     lost = nodes == NOWHERE

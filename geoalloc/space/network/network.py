@@ -49,6 +49,7 @@ class Homes(NamedTuple):
     walk: Floats  # minutes to that node
     demand: Floats  # above 0
     xy: Floats
+    are_points: bool = False  # else each stands for the area around it
 
 
 @dataclass(frozen=True, eq=False)

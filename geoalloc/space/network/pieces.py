@@ -40,7 +40,9 @@ class Pieces:
         near = np.any([looked_up(self.divided, corner, False) for corner in corners], axis=0)
         spans = np.abs(heads - tails).max(axis=1)
         near = np.flatnonzero((near | (spans > 1)) & (spans > GRAZE))
-        walks = shapely.linestrings(np.stack([tails[near], heads[near]], axis=1))
+        # One may start or stop on a wall.
+        trim = (heads - tails)[near] / spans[near, None] * GRAZE / 4
+        walks = shapely.linestrings(np.stack([tails[near] + trim, heads[near] - trim], axis=1))
         crossed = np.zeros(len(tails), bool)
         crossed[near[self.walls.query(walks, predicate="intersects")[0]]] = True
         return crossed

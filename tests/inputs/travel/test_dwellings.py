@@ -33,6 +33,7 @@ def test_a_coarse_pixel_gives_its_demand_to_the_market_alone(tmp_path):
 
 def test_polygons_give_their_demand_by_area():
     shapes = shapely.buffer(shapely.points([(3, 3), (4, 4), (9.5, 5), (7.5, 7.5)]), [2, 1.5, 2, 0.01])
+    shapes = shapely.intersection(shapes, SQUARE)
     people = np.array([40.0, 30, 20, 10])
     x, y = np.meshgrid(np.arange(10), np.arange(9, -1, -1))
     overlaps = shapely.area(shapely.intersection(shapely.box(x, y, x + 1, y + 1)[..., None], shapes))
