@@ -11,8 +11,9 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
 from geoalloc._support.progress import Deadline
 from geoalloc.space.network.network import Graph
+from geoalloc.space.problem import Problem
 from geoalloc.space.travel.paths import Search, branches, spread
-from geoalloc.space.travel.places import Places
+from geoalloc.space.travel.places import Places, building_costs
 
 BRANCHES = 3
 DEPTHS = (1, 3, 9, 27, 81)
@@ -32,20 +33,18 @@ class Climb:
     limits: Floats
     demand: Floats
     lost: float
-    price: float = 0.0
+    problem: Problem
 
     def savings(self, trials: Ints) -> Floats:
-        doors, waits = self.places.nodes[trials], self.places.walk[trials] + self.price
-        return _savings(self.graph, self.search, self.limits, self.demand, self.lost, doors, waits)
+        doors, waits = self.places.nodes[trials], self.places.walk[trials]
+        saved = _savings(self.graph, self.search, self.limits, self.demand, self.lost, doors, waits)
+        return saved - building_costs(self.problem, self.places.xy[trials])
 
-    def best(
-        self, start: int, patience: int, barred: set[int], hints: Ints, deadline: Deadline
-    ) -> tuple[int, float]:
+    def best(self, start: int, patience: int, barred: set[int], deadline: Deadline) -> tuple[int, float]:
         """The place from which `patience` trials find no better, and what it saves over `start`."""
         tried = {start}
         best = start
         first, proposals = self._look_from(start, patience + BATCH * 8)
-        proposals = _in_turn(hints.tolist(), proposals)
         most = first
         misses = 0
         while misses < patience and not deadline.passed():
@@ -61,14 +60,13 @@ class Climb:
             if savings.max() > most + ROUNDING * abs(most):
                 best = trials[savings.argmax()]
                 most, proposals = self._look_from(best, patience + len(tried))
-                proposals = _in_turn(proposals, [hint for hint in hints.tolist() if hint not in tried])
                 misses = 0
         return best, most - first
 
     def _look_from(self, place: int, count: int) -> tuple[float, list[int]]:
         """What a place saves, and the places to try next, the most promising first."""
         search, places = self.search, self.places
-        order = search.run(self.graph, places.nodes[[place]], places.walk[[place]] + self.price)
+        order = search.run(self.graph, places.nodes[[place]], places.walk[[place]])
         limits = self.limits[order]
         saved = self.demand[order] * (np.where(limits < np.inf, limits, self.lost) - search.minutes[order])
         search.minutes[order] = limits
@@ -83,7 +81,8 @@ class Climb:
             places.at(order[junctions]),
             (near if len(near) >= count else places.at(order))[:count],
         )
-        return float(saved.sum()), _in_turn(*(kind.tolist() for kind in kinds))
+        cost = building_costs(self.problem, places.xy[[place]])[0]
+        return float(saved.sum() - cost), _in_turn(*(kind.tolist() for kind in kinds))
 
 
 def _down(heaviest: Ints, step: int) -> list[int]:

@@ -53,7 +53,7 @@ def locate_in(
             site = problem.existing[i]
         else:
             places = Places.of(network, sitings[i]) if sitings else space.places(problem.siting)
-            site = _best_site(space, search, pieces, places, shapes[i], rows, len(shapes))
+            site = _best_site(space, problem, search, pieces, places, shapes[i], rows, len(shapes))
             if site is None:
                 site = _anywhere_on(sitings[i] if sitings else problem.siting)
         (door,), (walk,) = network.join(site[None])
@@ -80,6 +80,7 @@ def locate_in(
 
 def _best_site(
     space: TravelSpace,
+    problem: Problem,
     search: Search,
     pieces: Ints,
     places: Places,
@@ -116,10 +117,10 @@ def _best_site(
     inside = np.flatnonzero(limits[places.nodes] > 0)
     count = max(patience, EVERY_CANDIDATE) if places.listed else patience // 2
     spread_out = inside[:: -(-len(inside) // count)]
-    climb = Climb(network.graph, places, search, limits, demand, space.unreached_trip)
+    climb = Climb(network.graph, places, search, limits, demand, space.unreached_trip, problem)
     trials = np.append(start, spread_out)
     ranked = trials[np.argsort(-climb.savings(trials), kind="stable")]
-    return places.xy[climb.best(int(ranked[0]), patience, set(trials.tolist()), ranked[:0], Deadline())[0]]
+    return places.xy[climb.best(int(ranked[0]), patience, set(trials.tolist()), Deadline())[0]]
 
 
 def _entered(graph: Graph, search: Search, door: int, targets: Ints) -> Ints:

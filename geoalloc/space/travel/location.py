@@ -14,7 +14,7 @@ from geoalloc.space.problem import Problem
 from geoalloc.space.travel.catchments import Catchments
 from geoalloc.space.travel.climbing import Climb
 from geoalloc.space.travel.paths import CLOSED, Search
-from geoalloc.space.travel.places import Places
+from geoalloc.space.travel.places import NEVER, Places
 
 if TYPE_CHECKING:
     from geoalloc.space.travel.space import TravelSpace
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 LEAST_PATIENCE = 9
 WORK = 6e6  # nodes that the last, fruitless trials of all facilities may enter together
 HALO = 0.5  # of a region's mean trip: how far outside it the way to a new site may lead
-NEVER = 1e7  # minutes, for a home that a new site would leave behind
-NO_HINTS = np.empty(0, np.int64)
 
 
 def patience_for(nodes: int, work: float = WORK) -> int:
@@ -41,7 +39,7 @@ def barred_places(places: Places, taken: Ints, load: float) -> set[int]:
     """Candidates that another facility has, or that are too small."""
     if not places.listed:
         return set()
-    small = NO_HINTS if places.capacities is None else np.flatnonzero(places.capacities < load * (1 - 1e-9))
+    small = taken if places.capacities is None else np.flatnonzero(places.capacities < load * (1 - 1e-9))
     return {*taken.tolist(), *small.tolist()}
 
 
@@ -58,7 +56,7 @@ def best_sites(space: TravelSpace, problem: Problem, regions: Catchments, sites:
     def climb_from(first: int, stop: int) -> list[int]:
         halo = Search.under(priced)
         limits = np.full(len(priced), CLOSED)
-        climb = Climb(graph, places, Search.under(limits), limits, np.zeros(len(priced)), NEVER)
+        climb = Climb(graph, places, Search.under(limits), limits, np.zeros(len(priced)), NEVER, problem)
         found = standing[first:stop].tolist()
         for k, i in enumerate(range(fixed + first, fixed + stop)):
             demand, nodes = regions.demand[rows_of[i]], space.homes.nodes[regions.homes[rows_of[i]]]
@@ -70,7 +68,7 @@ def best_sites(space: TravelSpace, problem: Problem, regions: Catchments, sites:
             limits[window] = climb.search.minutes[window] = np.inf
             np.add.at(climb.demand, nodes, demand)
             barred = barred_places(places, standing, demand.sum())
-            found[k], _ = climb.best(found[k], patience, barred, NO_HINTS, Deadline())
+            found[k], _ = climb.best(found[k], patience, barred, Deadline())
             limits[window] = climb.search.minutes[window] = CLOSED
             climb.demand[nodes] = 0
         return found

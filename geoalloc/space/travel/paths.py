@@ -149,3 +149,67 @@ def branches(parents: Ints, order: Ints, demand: Floats, ranks: Ints) -> tuple[F
             if heaviest[above] < 0 or flows[k] > flows[heaviest[above]]:
                 heaviest[above] = k
     return flows, joining, heaviest
+
+
+def nearest_few(graph: Graph, sources: Ints, head_starts: Floats, few: int) -> tuple[Floats, Ints]:
+    """For each node, the minutes to its `few` quickest sources, and which those are; inf and NOWHERE pad."""
+    shape = len(graph.starts) - 1, few
+    minutes, owners = np.full(shape, np.inf), np.full(shape, NOWHERE, np.int32)
+    heap, slots = np.zeros((2, minutes.size), np.int32)
+    sources, head_starts = sources.astype(np.int32), head_starts.astype(float)
+    _spread_few(graph, sources, head_starts, minutes, owners, heap, np.empty(minutes.size), slots)
+    return minutes, owners
+
+
+@kernel
+def _spread_few(
+    graph: Graph,
+    sources: Ints,
+    head_starts: Floats,
+    minutes: Floats,
+    owners: Ints,
+    heap: Ints,
+    keys: Floats,
+    slots: Ints,
+) -> None:
+    starts, tails, lengths = graph
+    few = minutes.shape[1]
+    worst = np.full(len(minutes), np.inf)
+    size = np.int64(0)
+    for k in range(len(sources)):
+        if (
+            sources[k] != NOWHERE
+            and (label := _offer(minutes, owners, worst, sources[k], np.int32(k), head_starts[k])) >= 0
+        ):
+            size = lift(heap, keys, slots, size, np.int32(label), head_starts[k])
+    while size:
+        size -= 1
+        node, k = divmod(take(heap, keys, slots, size), few)
+        here, owner = minutes[node, k], owners[node, k]
+        for arc in range(starts[node], starts[node + 1]):
+            there = here + lengths[arc]
+            if (
+                there < worst[tails[arc]]
+                and (label := _offer(minutes, owners, worst, tails[arc], owner, there)) >= 0
+            ):
+                size = lift(heap, keys, slots, size, np.int32(label), there)
+
+
+@kernel
+def _offer(minutes: Floats, owners: Ints, worst: Floats, node: int, owner: int, time: float) -> int:
+    """Let `time` replace the node's label for that owner, or else its slowest. Returns the label, or -1."""
+    few = minutes.shape[1]
+    at = 0
+    for k in range(few):
+        if owners[node, k] == owner:
+            at = k
+            break
+        if minutes[node, k] > minutes[node, at]:
+            at = k
+    if time >= minutes[node, at]:
+        return -1
+    minutes[node, at] = worst[node] = time
+    owners[node, at] = owner
+    for k in range(few):
+        worst[node] = max(worst[node], minutes[node, k])
+    return node * few + at

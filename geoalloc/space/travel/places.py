@@ -12,7 +12,10 @@ from scipy.spatial import KDTree
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc.geometry.shapes import count_up
 from geoalloc.space.network.network import NOWHERE, Network
+from geoalloc.space.problem import Problem
 from geoalloc.space.siting import Siting
+
+NEVER = 1e7  # minutes: longer than any trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,14 @@ class Places:
     @cached_property
     def _index(self) -> KDTree:
         return KDTree(self.xy, balanced_tree=False, compact_nodes=False)
+
+
+def building_costs(problem: Problem, points: Floats) -> Floats:
+    """What it costs to build at each point, as travel. Where none can, it outweighs all travel."""
+    if problem.site_cost is None:
+        return np.zeros(len(points))
+    costs = problem.site_cost(points) / problem.costs.transport
+    return np.where(costs < np.inf, costs, NEVER * problem.density.total)
 
 
 def in_box(points: Floats, bounds: Floats) -> Ints:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -18,8 +19,13 @@ from geoalloc.space.problem import Allocation, Layout, Problem
 from geoalloc.space.siting import Siting
 from geoalloc.space.travel import allocation, build_order, districts, location
 from geoalloc.space.travel.catchments import Catchments
+from geoalloc.space.travel.coarse import Coarse
 from geoalloc.space.travel.places import Places
 from geoalloc.space.trips import Trips, ZoneSums
+
+LEAST_PATCHES = 4000
+PATCHES_A_FACILITY = 30
+MOST_PATCHES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,7 @@ class TravelSpace:
     homes: Homes
     unreached_trip: float
     _places: dict[Siting, Places] = field(default_factory=dict, init=False, repr=False)
+    _models: dict[int, Coarse] = field(default_factory=dict, init=False, repr=False)
 
     name = "time"
     unit = "min"
@@ -48,6 +55,15 @@ class TravelSpace:
                 f"There is nowhere to build: none of the {what} can be reached by ground or road."
             )
         return self._places[siting]
+
+    def coarse(self, facilities: int) -> Coarse:
+        """A coarse model for so many facilities. Its sizes are few, so that searches can share one."""
+        count = LEAST_PATCHES
+        while count < min(PATCHES_A_FACILITY * facilities, MOST_PATCHES):
+            count *= 2
+        if count not in self._models:
+            self._models[count] = Coarse.of(self.network.graph, self.demand, count)
+        return self._models[count]
 
     def check(self, problem: Problem, asked: Asking) -> None:
         if asked.grid_angle:
@@ -97,6 +113,10 @@ class TravelSpace:
         from geoalloc.space.drawing.zones import by_zone
 
         return by_zone(self.network, self.homes, layout, shapes, reach, problem.density.market)
+
+
+def travel_space(problem: Problem) -> TravelSpace:
+    return cast(TravelSpace, problem.space)
 
 
 def _trips(layout: Layout, lengths: Floats) -> Trips:
