@@ -54,7 +54,7 @@ class Table(NamedTuple):
 class Coarse:
     """Its `graph` has a node for each patch's demand, and after those one for each seed.
 
-    Arcs lead to a seed from the demand and the seeds of the patches around it, and each is a true path's time.
+    Arcs lead to a seed from the demand and the seeds of the patches around it, each in a true path's time.
     """
 
     fine: Graph

@@ -177,22 +177,22 @@ def _spread_few(
     worst = np.full(len(minutes), np.inf)
     size = np.int64(0)
     for k in range(len(sources)):
-        if (
-            sources[k] != NOWHERE
-            and (label := _offer(minutes, owners, worst, sources[k], np.int32(k), head_starts[k])) >= 0
-        ):
-            size = lift(heap, keys, slots, size, np.int32(label), head_starts[k])
+        if sources[k] != NOWHERE:
+            label = _offer(minutes, owners, worst, sources[k], np.int32(k), head_starts[k])
+            if label >= 0:
+                size = lift(heap, keys, slots, size, np.int32(label), head_starts[k])
     while size:
         size -= 1
-        node, k = divmod(take(heap, keys, slots, size), few)
-        here, owner = minutes[node, k], owners[node, k]
+        label = take(heap, keys, slots, size)
+        node = label // few
+        here = minutes[node, label % few]
+        owner = owners[node, label % few]
         for arc in range(starts[node], starts[node + 1]):
             there = here + lengths[arc]
-            if (
-                there < worst[tails[arc]]
-                and (label := _offer(minutes, owners, worst, tails[arc], owner, there)) >= 0
-            ):
-                size = lift(heap, keys, slots, size, np.int32(label), there)
+            if there < worst[tails[arc]]:
+                label = _offer(minutes, owners, worst, tails[arc], owner, there)
+                if label >= 0:
+                    size = lift(heap, keys, slots, size, np.int32(label), there)
 
 
 @kernel
