@@ -15,11 +15,13 @@ from geoalloc.density.given import Given
 from geoalloc.density.lattice import interpolated
 from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.protocol import Density
+from geoalloc.density.rotated import RotatedDensity
 from geoalloc.errors import InputError, recorded_warnings
 from geoalloc.inputs.layers.polygons import Market, read_market
 from geoalloc.inputs.sources import source_paths
 from geoalloc.options import Reading
 from geoalloc.space.crs.plane import Plane
+from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.points.picture import dots
 from geoalloc.space.siting import Siting
 
@@ -66,6 +68,21 @@ class MarketDemand:
     def anywhere(self) -> Siting:
         return Siting(self.density.market)
 
+    def density_along(self, grid_angle: float) -> Density:
+        """The density on a plane that is turned to a street grid, by radians."""
+        if not grid_angle:
+            return self.density
+        if isinstance(self.density, PointMasses):
+            return self.density.turned(grid_angle)
+        return RotatedDensity(self.density, grid_angle)
+
+    def planar_space(self, metric: str) -> PlanarSpace:
+        if not isinstance(self.density, PointMasses):
+            return PlanarSpace(metric, self.plane.margin_km)
+        from geoalloc.space.points.space import PointSpace
+
+        return PointSpace(metric, self.plane.margin_km)
+
     def picture(self, crs: CRS | None, bounds: Sequence[float], shape: tuple[int, int]) -> Floats:
         """The density on a north-up grid."""
         if isinstance(self.density, PointMasses):
@@ -95,6 +112,8 @@ class MarketDemand:
         ]
         if origin.edge_demand_outside > 1e-9 * self.density.total:
             facts.append(edge_fact(origin.values, origin.edge_demand_outside, self.density.total))
+        if form := origin.options.get("demand_form"):
+            facts[0] = ("Source", f"{origin.name}, read as {form}")
         if outside := origin.options.get("demand_outside"):
             facts.append(("Outside the market", amount(outside)))
         if origin.share_without_raster:

@@ -1,22 +1,25 @@
 """Demand at points, exactly where they are."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 import shapely
 
-from geoalloc._support.arrays import Floats, Ints, Shapes, sum_of
+from geoalloc._support.arrays import Bools, Floats, Ints, Shapes, sum_of
 from geoalloc.density.layers.ordering import halfway, z_keys
 from geoalloc.density.lumps import MASS, XX, YY, Lumps, X, Y, merge_runs
 from geoalloc.density.protocol import EdgeNodes
 from geoalloc.errors import OptionError, option
 from geoalloc.geometry.regions import NOBODY, Regions
+from geoalloc.geometry.vectors import turn
 
 NO_DENSITY = f"Demand at points has none: smooth it with {option('spread')}."
+HAIR_KM = 1e-9  # more than rounding leaves between two regions
+MANY = 20_000  # points, beyond which a step that moves a few is not worth taking
 
 
 class PointMasses:
     """The `Density` of weighted points. Those at one spot are joined, and neighbours are kept together."""
-
-    tolerance = 1e-9
 
     def __init__(self, xy: Floats, demand: Floats, market: shapely.Geometry) -> None:
         spots, spot = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
@@ -27,6 +30,8 @@ class PointMasses:
         self.demand = sum_of(spot, demand)[order]
         self.market = market
         self.total = float(self.demand.sum())
+        self.tolerance = 1e-6 if len(xy) > MANY else 1e-8
+        self._by_x = np.argsort(order)
         self._keys = keys[order]
         self._reductions: dict[int, Floats] = {}
 
@@ -36,23 +41,32 @@ class PointMasses:
     def along(self, edges: Floats) -> EdgeNodes:
         raise OptionError(f"This needs a continuous density along the borders of regions. {NO_DENSITY}")
 
-    def owners(self, shapes: Shapes, margin: float = 0.0) -> Ints:
-        """For each point the first of `shapes` that holds it, else the nearest within `margin`, or NOBODY."""
-        owner = np.full(len(self.xy), NOBODY)
-        by_x = np.argsort(self.xy[:, 0])
-        x, y = self.xy[by_x].T.copy()
-        for i in np.flatnonzero(~shapely.is_empty(shapes))[::-1]:
+    def turned(self, angle: float) -> "PointMasses":
+        """The same points on a plane whose x axis is `angle` radians anticlockwise of this one's."""
+        market = shapely.transform(self.market, lambda xy: turn(xy, -angle))
+        return PointMasses(turn(self.xy, -angle), self.demand, market)
+
+    def members(self, shapes: Shapes, holds: Callable[..., Bools]) -> Iterator[tuple[int, Ints]]:
+        """The points that each shape `holds`, which is a predicate of shapely's on x and y."""
+        x, y = self.xy[self._by_x].T.copy()
+        for i in np.flatnonzero(~shapely.is_empty(shapes)).tolist():
             west, south, east, north = shapes[i].bounds
             first, stop = np.searchsorted(x, west), np.searchsorted(x, east, side="right")
             near = first + np.flatnonzero((y[first:stop] >= south) & (y[first:stop] <= north))
-            owner[by_x[near[shapely.intersects_xy(shapes[i], x[near], y[near])]]] = i
+            yield i, self._by_x[near[holds(shapes[i], x[near], y[near])]]
+
+    def owners(self, shapes: Shapes, margin: float = 0.0) -> Ints:
+        """For each point the first of `shapes` that holds it, else the nearest within `margin`, or NOBODY."""
+        owner = np.full(len(self.xy), NOBODY)
+        for i, inside in self.members(shapes, shapely.intersects_xy):
+            owner[inside[owner[inside] == NOBODY]] = i
         if margin and len(loose := np.flatnonzero(owner == NOBODY)):
             point, shape = shapely.STRtree(shapes).query_nearest(shapely.points(self.xy[loose]), margin)
             owner[loose[point]] = shape
         return owner
 
     def lumps(self, regions: Regions, foci: Floats | None, tolerance: float) -> Lumps:
-        owner = self.owners(regions.shapes())
+        owner = self.owners(regions.shapes(), HAIR_KM)
         order = np.argsort(owner, kind="stable")[(owner == NOBODY).sum() :]
         starts = np.searchsorted(owner[order], np.arange(len(regions) + 1))
         return Lumps(point_lumps(self.xy[order], self.demand[order]), starts)

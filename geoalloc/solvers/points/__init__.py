@@ -1,0 +1,1 @@
+"""The search and the methods for demand at points."""
