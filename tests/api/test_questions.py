@@ -77,9 +77,15 @@ def test_names_and_attributes_are_kept(demand, tmp_path):
 def test_allowed_and_forbidden_limit_sites_not_demand(county, demand, metric, angle):
     allowed, forbidden = box(0, 0, 13, 15), box(1, 1, 7, 7)
     plan = geoalloc.solve(
-        demand, n=3, metric=metric, grid_angle=angle, existing=sites([(16, 3)]), allowed=allowed,
-        forbidden=gpd.GeoSeries([forbidden], crs=UTM).segmentize(200).to_crs(4326), **QUICK,
-    )  # fmt: skip
+        demand,
+        n=3,
+        metric=metric,
+        grid_angle=angle,
+        existing=sites([(16, 3)]),
+        allowed=allowed,
+        forbidden=gpd.GeoSeries([forbidden], crs=UTM).segmentize(200).to_crs(4326),
+        **QUICK,
+    )
     assert plan.facilities[1:].within(county.market & allowed - forbidden).all()
     assert plan.demand == pytest.approx(county.total)
     assert_tiles(plan.regions, county.market)
@@ -108,9 +114,16 @@ def test_candidates_on_closed_land_are_not_used(demand):
 def test_capacities_hold_with_everything_else(county, demand, metric):
     given = sites(TWO, capacity=[4000, None])
     plan = geoalloc.solve(
-        demand, n=2, existing=given, capacity=13_000, forbidden=box(0, 0, 6, 6), within=3, metric=metric,
-        costs=Costs(fixed=100, capacity=2, scale_exponent=0.9), **QUICK,
-    )  # fmt: skip
+        demand,
+        n=2,
+        existing=given,
+        capacity=13_000,
+        forbidden=box(0, 0, 6, 6),
+        within=3,
+        metric=metric,
+        costs=Costs(fixed=100, capacity=2, scale_exponent=0.9),
+        **QUICK,
+    )
     table = plan.facilities
     assert table["capacity"].tolist() == [4000, 13_000, 13_000, 13_000]
     assert (table["demand"] <= 1.001 * table["capacity"]).all()

@@ -108,8 +108,10 @@ def test_bands_nodata_and_edge_pixels(county):
     gpd.GeoSeries([box(0, 0, 0.35, 1)], crs=UTM).to_file("strip.gpkg")
     line = command("solve", "two.tif", "strip.gpkg")
     for options, demand in [
-        ("--band 1", 35), ("--band 2010 --edge-pixels whole", 40), ("--band later --nodata 7 --nodata 8", 30),
-    ]:  # fmt: skip
+        ("--band 1", 35),
+        ("--band 2010 --edge-pixels whole", 40),
+        ("--band later --nodata 7 --nodata 8", 30),
+    ]:
         assert figures(f"{line} {options}")["demand"] == pytest.approx(demand)
 
 

@@ -55,9 +55,12 @@ def test_ctrl_c_ends_a_long_search_and_leaves_the_earlier_plan():
     before = snapshot()
     line = f"{SOLVE} -n 200 --effort 10000 -o out.gpkg --overwrite --progress json"
     with subprocess.Popen(
-        [*GEOALLOC, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
+        [*GEOALLOC, *line.split()],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # background jobs ignore it
-    ) as process:  # fmt: skip
+    ) as process:
         try:
             next(news for news in process.stderr if "Searching" in news)
             with suppress(subprocess.TimeoutExpired):

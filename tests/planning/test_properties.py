@@ -84,9 +84,14 @@ def world(place, seed):
     if across > 3:
         values *= rng.choice([1, 1, 0, np.nan], values.shape)
     return World(
-        values, Affine(a, b, corner @ (a, b), d, e, corner @ (d, e)), CRS(raster_crs),
-        gpd.GeoSeries([on(market_crs)], crs=market_crs), pixel_shares(in_pixels, height, width), local, land,
-    )  # fmt: skip
+        values,
+        Affine(a, b, corner @ (a, b), d, e, corner @ (d, e)),
+        CRS(raster_crs),
+        gpd.GeoSeries([on(market_crs)], crs=market_crs),
+        pixel_shares(in_pixels, height, width),
+        local,
+        land,
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -117,10 +122,12 @@ def test_demand_is_kept_and_regions_tile_the_market(place, seed):
     if metric != "manhattan":  # a point's region is that of the facility nearest on the globe
         points = plan.regions.explode().sample_points(8, rng=seed).explode()
         lon, lat = shapely.get_coordinates(points.to_crs(4326).to_numpy()).T
-        km = np.array([
-            Geod(ellps="WGS84").inv(lon, lat, np.full(len(lon), x), np.full(len(lon), y))[2]
-            for x, y in plan.facilities[["lon", "lat"]].to_numpy()
-        ])  # fmt: skip
+        km = np.array(
+            [
+                Geod(ellps="WGS84").inv(lon, lat, np.full(len(lon), x), np.full(len(lon), y))[2]
+                for x, y in plan.facilities[["lon", "lat"]].to_numpy()
+            ]
+        )
         assert (km[points.index, np.arange(len(lon))] <= 1.003 * km.min(axis=0) + 0.5).all()
 
 

@@ -51,9 +51,12 @@ def test_the_geopackage_is_version_1_2_with_five_layers(tmp_path):
     (file,) = Plan(make_full_record()).to_file(tmp_path / "plan.gpkg")
     assert sql(file, "pragma user_version") == [(10200,)]
     assert dict(gpd.list_layers(file).fillna("").to_numpy()) == {
-        "service_regions": "MultiPolygon", "facilities": "Point",
-        "plan_info": "", "plan_history": "", "layer_styles": "",
-    }  # fmt: skip
+        "service_regions": "MultiPolygon",
+        "facilities": "Point",
+        "plan_info": "",
+        "plan_history": "",
+        "layer_styles": "",
+    }
     ((version, options, warnings),) = sql(file, "select format_version, options, warnings from plan_info")
     assert (version, json.loads(options)["pooled"], json.loads(warnings)) == (
         2,
@@ -98,13 +101,26 @@ def test_awkward_attributes_keep_their_values(suffix, tmp_path):
     Plan(with_awkward_fields(make_record(3))).to_file(tmp_path / f"plan{suffix}")
     kept = read_plan(tmp_path / f"plan{suffix}").facilities.drop(columns="geometry").iloc[:, 7:]
     assert [[None if pd.isna(value) else value for value in column] for _, column in kept.items()] == [
-        [7, 7, 7], ["a", "b", None], ["x", "y", "z"], ["X", "Y", "Z"],
-        [8.5, 9, None], [1, 2, 3], [1, 2, 3],
-        ['["x-ray", "é"]', "[1, 2]", '{"beds": 3}'], ["2020-01-31", "2021-02-03T04:05:06", None],
-        ["1999-12-31", None, None], [2**40, None, 3], [True, None, False], ["a", "b", "a"],
+        [7, 7, 7],
+        ["a", "b", None],
+        ["x", "y", "z"],
+        ["X", "Y", "Z"],
+        [8.5, 9, None],
+        [1, 2, 3],
+        [1, 2, 3],
+        ['["x-ray", "é"]', "[1, 2]", '{"beds": 3}'],
+        ["2020-01-31", "2021-02-03T04:05:06", None],
+        ["1999-12-31", None, None],
+        [2**40, None, 3],
+        [True, None, False],
+        ["a", "b", "a"],
         ["1", "two", "3.5"],
-        [None] * 3, ["00ff", None, None], ["007", "1e3", "2020-01-01"], [1, 2, 3], [1.5, 2.5, 3.5],
-    ]  # fmt: skip
+        [None] * 3,
+        ["00ff", None, None],
+        ["007", "1e3", "2020-01-01"],
+        [1, 2, 3],
+        [1.5, 2.5, 3.5],
+    ]
     first = ["fid_1", "geom_1", "Name_1", "NAME_2"] if suffix == ".gpkg" else ["fid", "geom", "Name", "NAME"]
     assert list(kept.columns[:7]) == [
         *first,

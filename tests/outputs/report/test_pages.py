@@ -47,8 +47,12 @@ def test_the_report_has_the_sections_that_apply():
     always = ["Demand by distance", "Regions", "Inputs and totals", "Assumptions"]
     assert headings(report(make_record(), None)) == always
     assert headings(report(make_full_record(), town)) == [
-        "Before and after", *always[:2], "How many facilities", *always[2:], "Warnings",
-    ]  # fmt: skip
+        "Before and after",
+        *always[:2],
+        "How many facilities",
+        *always[2:],
+        "Warnings",
+    ]
 
 
 def test_the_report_says_when_before_ignores_capacities():
@@ -160,8 +164,14 @@ def test_in_a_browser_the_report_fits_its_sheet_and_prints(tmp_path):
 
 def test_notebook_tables_spell_numbers_and_escape_text():
     assert Page(html_table("<T>", [("<a>", 1234567.8), ("n", 12000), ("ok", True)])).texts == [
-        "<T>", "<a>", "1,234,568", "n", "12,000", "ok", "True",
-    ]  # fmt: skip
+        "<T>",
+        "<a>",
+        "1,234,568",
+        "n",
+        "12,000",
+        "ok",
+        "True",
+    ]
     frame = pd.DataFrame({"n": [5], "<km>": [1.2345]})
     assert Page(html_table("Sweep", frame)).texts[:5] == ["Sweep", "n", "<km>", "5", "1.23"]
 
