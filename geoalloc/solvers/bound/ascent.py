@@ -1,0 +1,87 @@
+"""Better markups, by L-BFGS on a smooth model of the bound."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from geoalloc._support.arrays import Floats
+from geoalloc._support.progress import Deadline
+from geoalloc.solvers.bound.existing import Existing
+from geoalloc.solvers.bound.table import NEGLIGIBLE_SHARE, Table
+
+
+class Trial(NamedTuple):
+    """Sites on trial, after the existing facilities that are listed."""
+
+    table: Table
+    gains: Floats  # on the true demand and less site costs, at the markups from which the ascent starts
+    capacities: Floats
+    existing: Existing
+
+
+class Count(NamedTuple):
+    """The number of new facilities."""
+
+    choices: range
+    opening: float  # the fixed cost, as travel
+
+
+class Ascended(NamedTuple):
+    markups: Floats
+    gains: Floats  # of the sites on trial
+
+
+def ascend(
+    trial: Trial,
+    count: Count,
+    start: Floats,
+    limits: tuple[Floats, Floats],
+    softness: float,
+    steps: int,
+    deadline: Deadline,
+) -> Ascended:
+    """Raise the bound from the markups `start`, with a soft maximum in place of the greatest gain."""
+    table, _, capacities, existing = trial
+    listed = existing.listed.sum()
+    prices = np.zeros(len(capacities))
+    errors = trial.gains - table.gains(start, capacities, prices)
+    # Groups have about equal mass × spread, so mass × markup is of one size in all of them.
+    unit = softness / table.mass
+
+    def loss(moves: Floats) -> tuple[float, Floats]:
+        markups = start + unit * moves
+        gains = table.gains(markups, capacities, prices) + errors
+        charge, shares = _soft_charge(gains[listed:], count, softness)
+        taken, staying = existing.soft_gain(gains[:listed], softness)
+        served = table.served(markups, prices, np.append(staying, shares))
+        return (charge + taken) / softness - moves.sum(), served - 1
+
+    def stop_in_time(intermediate_result: OptimizeResult) -> None:
+        if deadline.passed():
+            raise StopIteration
+
+    found = minimize(
+        loss,
+        np.zeros(len(start)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(*((limit - start) / unit for limit in limits)),
+        callback=stop_in_time,
+        options={"maxiter": steps, "maxcor": 6, "ftol": 0.0, "gtol": 1e-6},
+    )
+    markups = start + unit * found.x
+    return Ascended(markups, (table.gains(markups, capacities, prices) + errors)[listed:])
+
+
+def _soft_charge(gains: Floats, count: Count, softness: float) -> tuple[float, Floats]:
+    """The most that shares of facilities at the sites can gain, less their cost and entropy; and those."""
+    top = gains.max()
+    weights = np.exp((gains - top) / softness)
+    # The logarithm of the number at which one more facility just pays.
+    paying = (top - count.opening) / softness + math.log(weights.sum())
+    least, most = (math.log(max(n, NEGLIGIBLE_SHARE)) for n in (count.choices[0], count.choices[-1]))
+    chosen = min(max(paying, least), most)
+    number = math.exp(chosen)
+    return softness * number * (paying - chosen + 1), weights * (number / weights.sum())
