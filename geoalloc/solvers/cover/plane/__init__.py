@@ -1,0 +1,1 @@
+"""Covering where trips are straight lines or follow a street grid."""
