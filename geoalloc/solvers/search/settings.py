@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from geoalloc._support.progress import Deadline
 
 MOST_CHAINS = 32
+MANY = 64  # prices carry a move's effect far, so up to this many facilities all resettle after it
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,13 @@ for each rival and each side of the frame. A cell is so a list of sectors, each 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import ZERO, kernel
+from geoalloc._support.tasks import in_slices
 from geoalloc.geometry.clipping import with_room
 from geoalloc.geometry.regions import NOBODY, Regions
 
@@ -26,19 +28,26 @@ SAME_SPOT = 1e-14  # of the frame's size
 
 def curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> Regions:
     """Tile `frame`, which must hold the sites strictly inside. Rivals are met in `order`."""
-    corners, starts = _curved_cells(sites, prices, order, np.asarray(frame, dtype=float))
+    draw = partial(_curved_cells, sites, prices, order, np.asarray(frame, dtype=float))
+    parts = in_slices(draw, len(sites), least=64)
+    corners = np.concatenate([rows for rows, _ in parts])
+    starts = np.cumsum(np.concatenate([[0], *(counts for _, counts in parts)]))
     return Regions(np.ascontiguousarray(corners[:, :2]), starts, corners[:, 2].astype(np.int64))
 
 
 @kernel
-def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> tuple[Floats, Ints]:
+def _curved_cells(
+    sites: Floats, prices: Floats, order: Ints, frame: Floats, first: int, stop: int
+) -> tuple[Floats, Ints]:
+    """The corners of the cells from `first` to `stop`, and how many each has."""
     n = len(sites)
     out: Floats = np.empty((32 * n, 3))
-    starts = np.zeros(n + 1, np.int64)
+    counts = np.empty(stop - first, np.int64)
+    end = ZERO
     sectors = np.empty((6 * n + 64, 7))
     spare = np.empty((6 * n + 64, 7))
     size = math.hypot(frame[2] - frame[0], frame[3] - frame[1])
-    for i in range(n):
+    for i in range(first, stop):
         x, y = sites[i, 0], sites[i, 1]
         count = _add_sector(sectors, ZERO, 0.0, 0.0, 1 / (frame[2] - x), 0.0, -1.0)
         reach = np.inf
@@ -67,8 +76,10 @@ def _curved_cells(sites: Floats, prices: Floats, order: Ints, frame: Floats) -> 
                 reach = 0.0
                 for k in range(count):
                     reach = max(reach, _radius(sectors, k - 1 if k else count - 1, k, size))
-        out, starts[i + 1] = _draw(sectors, count, sites, prices, i, size, out, starts[i])
-    return out[: starts[n]], starts
+        begin = end
+        out, end = _draw(sectors, count, sites, prices, i, size, out, begin)
+        counts[i - first] = end - begin
+    return out[:end], counts
 
 
 @kernel

@@ -15,7 +15,7 @@ from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.metrics import EUCLIDEAN, distance
 from geoalloc.space.problem import Problem
 
-LOAD_TOLERANCE = 2e-5  # of a facility's capacity
+LOAD_TOLERANCES = 2e-5, 2e-4  # of a facility's capacity: among few, and among hundreds
 LOAD_RESOLUTION = 1e-6  # of the mean load
 MAX_STEPS = 400
 MARGIN_KEPT = 0.2
@@ -41,9 +41,10 @@ def balanced(
     """The regions and shadow prices of `sites`, from a guess at the latter."""
     total = problem.density.total
     limits = np.minimum(capacities, 2 * total)
-    allowed = np.maximum(LOAD_TOLERANCE * np.minimum(limits, total), LOAD_RESOLUTION * total / len(sites))
+    tolerance = np.clip(1e-6 * len(sites), *LOAD_TOLERANCES)
+    allowed = np.maximum(tolerance * np.minimum(limits, total), LOAD_RESOLUTION * total / len(sites))
     # A tiny load cannot be set closely, so it aims low enough for its error to fit.
-    limits -= np.maximum(allowed - 10 * LOAD_TOLERANCE * limits, 0)
+    limits -= np.maximum(allowed - LOAD_TOLERANCES[1] * limits, 0)
     limits *= max(1, total / limits.sum())
 
     # Prices that differ by more than the longest trip all act alike. Marginal costs are held that near
@@ -68,10 +69,16 @@ def _newton(
     area = np.prod(frame[2:] - frame[:2]) / len(sites)
     usual_price = (density.market.area / len(sites)) ** (0.5 if problem.metric == EUCLIDEAN else 1)
 
-    def trial(shadow_prices: Floats) -> _Trial:
+    def trial(shadow_prices: Floats, last: _Trial | None = None) -> _Trial:
         regions = cells(sites, frame, problem.metric, marginal + shadow_prices)
-        loads = density.lumps(regions, None, max(density.tolerance, 1e-7)).masses()
-        return _Trial(shadow_prices, regions, loads - limits)
+        changed = np.ones(len(sites), bool)
+        if last is not None:
+            repriced = shadow_prices != last.shadow_prices
+            changed = _with_neighbours(repriced, regions) | _with_neighbours(repriced, last.regions)
+        excess = density.lumps(regions.only(changed), None, max(density.tolerance, 1e-7)).masses() - limits
+        return _Trial(
+            shadow_prices, regions, excess if last is None else np.where(changed, excess, last.excess)
+        )
 
     now = trial(shadow_prices)
     trust = 1.0
@@ -94,12 +101,20 @@ def _newton(
                 shadow_prices = _short_of_eclipse(
                     sites, left, right, marginal, now.shadow_prices, shadow_prices
                 )
-            if (factor := _shortening(now, after := trial(shadow_prices))) == 1:
+            if (factor := _shortening(now, after := trial(shadow_prices, now))) == 1:
                 break
             length *= factor
         trust *= 2 if length == 1 else max(length, 0.25)
         now = after._replace(shadow_prices=shadow_prices - shadow_prices.min())
     return now
+
+
+def _with_neighbours(chosen: Bools, regions: Regions) -> Bools:
+    """Also those without a region, as they may have been eclipsed from afar."""
+    _, left, right = regions.borders()
+    wider = chosen | (np.diff(regions.starts) == 0)
+    wider[left[chosen[right]]] = wider[right[chosen[left]]] = True
+    return wider
 
 
 def _shortening(now: _Trial, after: _Trial) -> float:

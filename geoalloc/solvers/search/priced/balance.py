@@ -40,7 +40,7 @@ def balance(
     """Step the facilities in `table` until they rest or cannot get below `cutoff`.
 
     A load costs ``scale × load ** exponent``. Returns the cost, or infinity if the loads did not come
-    to balance; fills in each point's `owner` and its trip.
+    to balance; fills in each point's `owner` and its trip. With no steps it only measures loads and cost.
     """
     n = len(table)
     count = len(cloud)
@@ -64,7 +64,7 @@ def balance(
     floor = -np.inf
     peak = -np.inf
     idle = 0
-    for step in range(steps):
+    for step in range(max(steps, 1)):
         for j in range(n if floor == -np.inf else 0):
             # Near a load of 0 the marginal cost is too high for any price to send demand back.
             load = max(table[j, LOAD], total - (room - table[j, CAPACITY]), LIGHTEST * total / n)
@@ -85,6 +85,8 @@ def balance(
             slackness += table[j, SHADOW_PRICE] * excess
             concave += scale * load**exponent - table[j, MARGINAL] * load
             error = max(error, abs(excess) if table[j, SHADOW_PRICE] > 0 else excess)
+        if not steps:
+            return dual + concave
         peak, idle = (dual, 0) if floor == -np.inf or dual > peak + 2e-5 * travel else (peak, idle + 1)
         if dual < floor - 1e-5 * travel:  # the last change of prices went too far
             for j in range(n):

@@ -6,13 +6,19 @@ import numpy as np
 
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats, sum_of
+from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.solvers.search.annealing import ReducedProblem, Solution, distinct
+from geoalloc.solvers.search.annealing import ReducedProblem, Solution, anneal, distinct
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced.balance import CAPACITY, LOAD, MOVABLE
-from geoalloc.solvers.search.priced.moves import CLOUD_ERROR, PricedProblem, anneal_priced
-from geoalloc.solvers.search.settings import Settings
+from geoalloc.solvers.search.priced.moves import (
+    CLOUD_ERROR,
+    PricedProblem,
+    anneal_priced,
+    joined,
+)
+from geoalloc.solvers.search.settings import MANY, Settings
 from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import permitted
@@ -20,7 +26,10 @@ from geoalloc.space.siting import permitted
 FINENESS = 0.6
 MOVES_A_FACILITY = 14
 LEAST_MOVES = 120
+LOCAL_MOVES_A_FACILITY = 6
 MOVES_A_TASK = 1000
+MOVES_A_JOIN = 400
+WEIGHTING_SWEEPS = 14
 POOLING = 1.5  # in radii of the cloud's points
 FEW_CANDIDATES = 60  # among so few, one exchange is a big step, and good plans lie apart: begin at more
 TEMPERATURES = (0.02, 0.003)
@@ -38,13 +47,21 @@ def priced_starts(
     rng = np.random.default_rng(settings.seed)
     count = settings.chains(2)
     firsts = [unpriced[fixed:], *([warm[fixed:]] if warm is not None and len(warm) == len(unpriced) else [])]
+    local = len(pools) + n > MANY
+    if local and problem.limited:
+        table = _table(problem, pools, unpriced)
+        starts = [
+            (priced.reduced, table, [settings.seed, k], settings.deadline.part(0.3)) for k in range(count)
+        ]
+        firsts[:1] = tasks.results(_where_room_is_short, starts, settings.executor)
     firsts += [_where_demand_is(priced.reduced, n, rng) for _ in range(count - len(firsts))]
-    moves = max(LEAST_MOVES, MOVES_A_FACILITY * n) * settings.effort * 2 / count
+    moves = max(LEAST_MOVES, MOVES_A_FACILITY * min(n, MANY), LOCAL_MOVES_A_FACILITY * n)
+    moves = moves * settings.effort * 2 / count
     if (listed := problem.siting.candidates) is not None and len(listed) <= FEW_CANDIDATES:
         firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
     tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
 
-    batches = math.ceil(moves / MOVES_A_TASK)
+    batches = math.ceil(moves / (MOVES_A_JOIN if local else MOVES_A_TASK))
     found = list[Solution]()
     for batch, temperatures in enumerate(
         np.array_split(np.geomspace(*TEMPERATURES, math.ceil(moves)), batches)
@@ -56,6 +73,10 @@ def priced_starts(
         for k, (last, bests) in enumerate(tasks.results(anneal_priced, calls, settings.executor)):
             tables[k] = last
             found = found + bests
+        if local and not settings.deadline.passed():
+            table, solution = joined(priced, tables)
+            tables = [table] * len(tables)
+            found.append(solution)
         progress.advance((batch + 1) / batches)
         if settings.deadline.passed():
             break
@@ -99,6 +120,28 @@ def _table(problem: Problem, pools: Floats, sites: Floats) -> Floats:
     table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)
     table[len(pools) :, MOVABLE] = problem.siting.candidates is None
     return table
+
+
+def _where_room_is_short(
+    reduced: ReducedProblem, table: Floats, seed: list[int], deadline: Deadline
+) -> Floats:
+    """New sites from the much quicker search without prices, in which overloaded regions gain weight."""
+    cloud, weighted = reduced.cloud, reduced.cloud.copy()
+    weights = np.ones(len(cloud))
+    sites = table[:, :2].copy()
+    n = len(sites)
+    capacities = np.maximum(table[:, CAPACITY], 1e-9)
+    capacities[reduced.fixed :] = capacities[reduced.fixed :].mean()  # new facilities change places
+    for sweep, temperature in enumerate(np.geomspace(*TEMPERATURES, WEIGHTING_SWEEPS)):
+        owner = assign(cloud, sites, reduced.metric).owner
+        fullness = np.minimum(sum_of(owner, cloud[:, MASS], n) / capacities, 4)
+        weights = np.maximum(weights * np.sqrt(fullness[owner]), 1)
+        weighted[:, MASS] = cloud[:, MASS] * weights / (cloud[:, MASS] @ weights)
+        sweeps = np.array([temperature])
+        sites = anneal(reduced._replace(cloud=weighted), sites, n, 5 * n, sweeps, [*seed, sweep], deadline)[0]
+        if deadline.passed():
+            break
+    return sites[reduced.fixed :]
 
 
 def _where_demand_is(reduced: ReducedProblem, n: int, rng: np.random.Generator) -> Floats:
