@@ -66,7 +66,7 @@ def locate(
             best_points(lumps.rows, lumps.starts, moved, problem.metric, tolerance)
         moved[: problem.fixed] = problem.existing
         movable = unsettled & (np.arange(len(sites)) >= problem.fixed)
-        _keep_permitted(problem, lumps, sites, moved, movable, sitings)
+        keep_permitted(problem, lumps, sites, moved, movable, sitings)
         travel[unsettled] = travel_of(lumps, moved, problem.metric)[unsettled]
         # Lumps are finest around the old site. They serve for the new one only if it is close by.
         shift = distance(EUCLIDEAN, moved - sites)
@@ -79,7 +79,7 @@ def locate(
     return Layout(regions, sites, demand, travel)
 
 
-def _keep_permitted(
+def keep_permitted(
     problem: Problem, lumps: Lumps, old: Floats, new: Floats, movable: Bools, sitings: Sequence[Siting] | None
 ) -> None:
     """Replace, in `new`, each site that may not be by the best that may."""

@@ -61,7 +61,7 @@ class PlanarSpace:
                 sites[i] = _inside(lands[i], sites[i], self.margin_km)
         if np.array_equal(sites, layout.sites):
             return layout
-        return location.measure(problem, layout.regions, sites).priced_as(layout)
+        return self.measure(problem, layout.regions, sites).priced_as(layout)
 
     def draw(self, problem: Problem, layout: Layout) -> Shapes:
         return layout.regions.shapes()

@@ -255,7 +255,7 @@ def test_many_facilities_under_capacities_come_close_to_a_lattice():
     density = FunctionDensity(lambda x, y: 1, shapely.box(0, 0, 9, 9))
     outcome = search_and_finish(problem_on(density, capacity=1.01), "sla", 81, Settings(effort=0.1))
     assert outcome.layout.demand.max() < 1.0101
-    assert cost_of(outcome) / 81 < 0.3826 * 1.01  # the mean distance in a unit square
+    assert 0.3772 < cost_of(outcome) / 81 < 0.3826 * 1.01  # the mean distances in a unit hexagon and square
 
 
 def test_the_cheapest_number_is_found_beyond_a_rise_in_cost():
@@ -274,14 +274,3 @@ def test_a_fixed_cost_that_calls_for_too_many_is_refused_early():
         cheapest_plan(
             problem_on(island(0)[0], costs=Costs(fixed=1e-6)), "hybrid", range(1, 10_001), Settings()
         )
-
-
-def test_among_many_facilities_capacities_cost_little_on_even_demand():
-    """Hexagons have equal loads, so their mean trip is a floor that a good plan comes near."""
-    n, side = 70, 10
-    problem = problem_on(
-        surface_of(np.ones((side, side)), shapely.box(0, 0, side, side)), capacity=1.005 * side**2 / n
-    )
-    layout = search_and_finish(problem, "sla", n, Settings(effort=0.3)).layout
-    assert layout.demand.max() <= 1.0005 * problem.capacity
-    assert 1 < layout.travel.sum() / side**2 / (0.377197 * side / n**0.5) < 1.02

@@ -189,7 +189,7 @@ def _settled(priced: PricedProblem, state: _State, move: _Move, slack: float) ->
         surplus[group] = measured.table[:, LOAD] - table[group, LOAD]
         lacking = measured.table[:, LOAD].sum() - (table[:, CAPACITY] + surplus)[group].sum()
         surplus[group] += max(lacking, 0) / group.sum()
-        before = measured.value - table[:, SHADOW_PRICE] @ surplus
+        before = measured.value - float(table[:, SHADOW_PRICE] @ surplus)
         gaps = np.where(group, distance(SQUARED, table[:, :2] - table[lifted, :2]), np.inf)
         gaps[lifted] = np.inf
         surplus[gaps.argmin()] += surplus[lifted]

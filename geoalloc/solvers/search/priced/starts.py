@@ -55,8 +55,8 @@ def priced_starts(
         ]
         firsts[:1] = tasks.results(_where_room_is_short, starts, settings.executor)
     firsts += [_where_demand_is(priced.reduced, n, rng) for _ in range(count - len(firsts))]
-    moves = max(LEAST_MOVES, MOVES_A_FACILITY * min(n, MANY), LOCAL_MOVES_A_FACILITY * n)
-    moves = moves * settings.effort * 2 / count
+    usual = max(LEAST_MOVES, MOVES_A_FACILITY * min(n, MANY), LOCAL_MOVES_A_FACILITY * n)
+    moves = usual * settings.effort * 2 / count
     if (listed := problem.siting.candidates) is not None and len(listed) <= FEW_CANDIDATES:
         firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
     tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
