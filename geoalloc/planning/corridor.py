@@ -13,6 +13,7 @@ import shapely
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc._support.progress import stage
+from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.line import LineDensity
 from geoalloc.errors import OptionError, recorded_warnings
 from geoalloc.geometry.faces import snapping_grid
@@ -29,11 +30,14 @@ from geoalloc.planning.reading import from_any
 from geoalloc.planning.run import Run
 from geoalloc.record import Answer
 from geoalloc.solvers import line as line_methods
+from geoalloc.solvers.line.planning import LineSolution
+from geoalloc.solvers.points.on_a_line import on_the_points
 from geoalloc.space.crs.plane import Plane, plane_for
 from geoalloc.space.crs.reproject import STEP_KM, km_per_unit, reproject
 from geoalloc.space.crs.tiling import tile_market
 from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.metrics import EUCLIDEAN, power
+from geoalloc.space.points.shares import exact_trips
 from geoalloc.space.problem import Layout, Outcome
 from geoalloc.space.trips import Trips, percentiles_of
 
@@ -61,11 +65,12 @@ def corridor(source: RasterLike | SitesLike, line: LayerLike, reading: Reading, 
         with stage("Solving along the line", 0.5, 0.9):
             edges = np.linspace(0, axis.length, BINS + 1)
             middles = (edges[1:] + edges[:-1]) / 2
-            gathered = demand.density.lumps(_strips(question, axis, middles), None, 1.0).masses()
-            density = LineDensity.from_bins(edges, gathered)
-            found = line_methods.solve(
-                density, n=asked.n, costs=asked.costs, metric=asked.metric, method=asked.line_method
-            )
+            if isinstance(demand.density, PointMasses):
+                found, trips = _solve_on_points(question, demand.density, axis, edges, asked)
+            else:
+                gathered = demand.density.lumps(_strips(question, axis, middles), None, 1.0).masses()
+                found = _solve_on_bins(edges, gathered, asked)
+                trips = _distances_along(edges, gathered, found.boundaries, found.sites)
         with stage("Drawing the regions", 0.9, 1.0):
             stretches = _stretches(question, axis, middles, found.boundaries)
             shapes = tile_market(
@@ -79,10 +84,26 @@ def corridor(source: RasterLike | SitesLike, line: LayerLike, reading: Reading, 
             history = list(zip(found.travel_history, found.cost_history, strict=True))
             curve = [(int(number), cost) for number, cost in found.cost_curve]
             run = Run("corridor", asked.line_method, warnings, {"width": width}, cost_curve=curve)
-            trips = _distances_along(edges, gathered, found.boundaries, found.sites)
             if power(question.problem.metric) == 1:
                 trips = replace(trips, totals=found.travel)
             return answer(question, Outcome(layout, history, found.converged), run, given, {"km": trips})
+
+
+def _solve_on_bins(edges: Floats, gathered: Floats, asked: Asking) -> LineSolution:
+    density = LineDensity.from_bins(edges, gathered)
+    return line_methods.solve(
+        density, n=asked.n, costs=asked.costs, metric=asked.metric, method=asked.line_method
+    )
+
+
+def _solve_on_points(
+    question: Question, points: PointMasses, axis: shapely.LineString, edges: Floats, asked: Asking
+) -> tuple[LineSolution, Trips]:
+    marks = np.clip(shapely.line_locate_point(axis, shapely.points(points.xy)), 0, edges[-1])
+    found = _solve_on_bins(edges, np.histogram(marks, edges, weights=points.demand)[0], asked)
+    found = on_the_points(found, marks, points.demand, question.problem)
+    owner = np.searchsorted(found.boundaries[1:-1], marks)
+    return found, exact_trips(owner, np.abs(marks - found.sites[owner]), points.demand, len(found.sites))
 
 
 def _on_plane(route: Layer, plane: Plane) -> shapely.LineString:
@@ -100,7 +121,9 @@ def _demand_beside(
     band = _on_plane(route, plane).buffer(width, quad_segs=32)
     band = shapely.transform(band, lambda xy: plane.points_back(xy, plane.crs))
     market = gpd.GeoDataFrame(geometry=reproject(np.array([band]), plane.crs, route.crs), crs=route.crs)
-    return from_any(source, Layer(f"{width:g} km around {route.name}", market), reading)
+    return from_any(
+        source, Layer(f"{width:g} km around {route.name}", market), reading, warns_of_outside=False
+    )
 
 
 def _along(axis: shapely.LineString, marks: Floats) -> Floats:

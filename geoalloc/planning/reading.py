@@ -19,9 +19,10 @@ from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.layers.polygons import EvenPolygons
 from geoalloc.density.protocol import Density
 from geoalloc.density.surface import Surface
-from geoalloc.errors import InputError, OptionError, option, recorded_warnings
+from geoalloc.errors import InputError, OptionError, option, recorded_warnings, warn
 from geoalloc.inputs import files
-from geoalloc.inputs.demand import outside, points, polygons
+from geoalloc.inputs.demand import points, polygons
+from geoalloc.inputs.demand.outside import Outside, refuse_all_outside, rows_outside
 from geoalloc.inputs.demand.sources import is_layer, listed_rasters
 from geoalloc.inputs.demand.weights import row_weights
 from geoalloc.inputs.layers.dissolve import dissolve
@@ -62,21 +63,27 @@ RECORDED = (
 
 class _Placed(NamedTuple):
     given: Given
-    total: float  # with what lies outside the market
+    outside: Outside
     options: dict[str, Any]
     coarse_pixel_km: float | None = None
 
 
-def from_any(source: Rasters | SitesLike, market: LayerLike | None, reading: Reading) -> MarketDemand:
+def from_any(
+    source: Rasters | SitesLike, market: LayerLike | None, reading: Reading, *, warns_of_outside: bool = True
+) -> MarketDemand:
     """Tell rasters from layers and tables by what they hold."""
     if not files.is_path(source):
         layered = hasattr(source, "geom_type") or hasattr(source, "columns")
     else:
         layered = is_layer(os.fsdecode(cast(str, source)))
-    return from_layer(source, market, reading) if layered else from_raster(source, market, reading)
+    return (from_layer if layered else from_raster)(
+        source, market, reading, warns_of_outside=warns_of_outside
+    )
 
 
-def from_raster(raster: Rasters, market: LayerLike | None, reading: Reading) -> MarketDemand:
+def from_raster(
+    raster: Rasters, market: LayerLike | None, reading: Reading, *, warns_of_outside: bool = True
+) -> MarketDemand:
     _check(reading, market)
     with listening(reading.progress), stage("Reading the raster", 0.0, 1.0), recorded_warnings() as warnings:
         listed = listed_rasters(raster)
@@ -97,13 +104,17 @@ def from_raster(raster: Rasters, market: LayerLike | None, reading: Reading) -> 
             whole_edge_pixels=reading.edge_pixels == "whole",
             executor=tasks.as_executor(reading.executor),
         )
-    options = {"edge_pixels": reading.edge_pixels} | units | _recorded(reading, read.demand_outside)
+        if warns_of_outside and read.outside.warning:
+            warn(read.outside.warning)
+    options = {"edge_pixels": reading.edge_pixels} | units | _recorded(reading, read.outside.demand)
     accounts = read.edge_demand_outside, read.share_without_raster, read.coarse_pixel_km
     origin = Origin(source.name, reading.values, warnings, source_paths(*listed, market), options, *accounts)
     return MarketDemand(read.surface, area, plane, origin, read.given, _kept(reading))
 
 
-def from_layer(source: SitesLike, market: LayerLike | None, reading: Reading) -> MarketDemand:
+def from_layer(
+    source: SitesLike, market: LayerLike | None, reading: Reading, *, warns_of_outside: bool = True
+) -> MarketDemand:
     _check(reading, market)
     _refuse(reading, ("edge_pixels",), "is for a raster of demand, not for a layer or table")
     if reading.spread_by is None:
@@ -124,8 +135,9 @@ def from_layer(source: SitesLike, market: LayerLike | None, reading: Reading) ->
                 places, crs, weights, area, plane, land, reading, cuts=market is not None
             )
         density = _density(placed.given, land)
-    left_out = placed.total - density.total
-    options = _recorded(reading, left_out * (left_out > outside.WORTH_A_WARNING * placed.total))
+        if warns_of_outside and placed.outside.warning:
+            warn(placed.outside.warning)
+    options = _recorded(reading, placed.outside.demand)
     shaping = [] if reading.spread_by is None else listed_rasters(reading.spread_by)
     origin = Origin(
         places.table.name,
@@ -248,12 +260,14 @@ def _place_points(
     land: shapely.Geometry,
     reading: Reading,
 ) -> _Placed:
-    inside = points.points_inside(places.table, cast(Floats, places.xy), crs, weights, area, plane, land)
+    inside, outside = points.points_inside(
+        places.table, cast(Floats, places.xy), crs, weights, area, plane, land
+    )
     if reading.spread is None:
-        return _Placed(inside, weights.sum(), {"demand_form": "points"})
+        return _Placed(inside, outside, {"demand_form": "points"})
     from geoalloc.inputs.demand.smoothing import smoothed
 
-    return _Placed(smoothed(inside, float(reading.spread), land), weights.sum(), {"demand_form": "points"})
+    return _Placed(smoothed(inside, float(reading.spread), land), outside, {"demand_form": "points"})
 
 
 def _place_polygons(
@@ -274,9 +288,9 @@ def _place_polygons(
     whole = polygons.on_plane(shapes, crs, plane)
     parts, shares = polygons.cut_to(whole, land) if cuts else (whole, (shapely.area(whole) > 0).astype(float))
     if not (kept := shares > 0).any():
-        outside.refuse_all_outside(table.name, shapely.bounds(shapes).reshape(-1, 2), crs, area)
+        refuse_all_outside(table.name, shapely.bounds(shapes).reshape(-1, 2), crs, area)
     given = GivenPolygons(parts[kept], (demand * shares)[kept])
-    placed = _Placed(given, demand.sum(), {"demand_form": "polygons"})
+    placed = _Placed(given, Outside(), {"demand_form": "polygons"})
     if reading.spread_by is not None:
         from geoalloc.inputs.demand.shaping import shaped
 
@@ -290,11 +304,11 @@ def _place_polygons(
         )
         if not shares.any():
             raise InputError(f"{raster.name} puts all the demand of {table.name} outside {area.name}.")
-        placed = _Placed(pixels, placed.total, placed.options | {"spread_by": raster.name}, km)
-    if (cut := shares < 1 - polygons.ROUNDING).any():
-        rows_cut = f"all or part of {table.rows(cut)}"
-        outside.tell_outside(table.name, rows_cut, float(demand @ (1 - shares)), placed.total, area)
-    return placed
+        placed = _Placed(pixels, Outside(), placed.options | {"spread_by": raster.name}, km)
+    lost = float(demand @ (1 - shares))
+    cut = shares < 1 - polygons.ROUNDING
+    outside = rows_outside(table.name, lambda: f"all or part of {table.rows(cut)}", lost, demand.sum(), area)
+    return placed._replace(outside=outside)
 
 
 def _density(given: Given, land: shapely.Geometry) -> Density:

@@ -94,8 +94,7 @@ def _open_piece(
         depth -= 1
         start, count = halves[depth, 0], halves[depth, 1]
         free = start + count
-        if (rows := free + room_to_clip(count + max(ring_count, 0))) > len(work):
-            work = with_room(work, rows)
+        work = with_room(work, free + room_to_clip(count + max(ring_count, 0)))
         x0, y0, x1, y1 = box_of(work, start, count)
         sums[:] = 0.0
         if ring_count == WHOLE:

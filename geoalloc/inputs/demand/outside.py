@@ -1,12 +1,13 @@
 """Tell of demand that lies outside the market."""
 
-from typing import NoReturn
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
 
 import shapely
 from pyproj import CRS
 
 from geoalloc._support.arrays import Floats
-from geoalloc.errors import InputError, option, warn
+from geoalloc.errors import InputError, option
 from geoalloc.inputs import labels
 from geoalloc.inputs.layers.polygons import Market
 from geoalloc.space.crs.reproject import point_mover
@@ -14,12 +15,19 @@ from geoalloc.space.crs.reproject import point_mover
 WORTH_A_WARNING = 1e-6  # less is rounding
 
 
-def tell_outside(name: str, rows: str, outside: float, total: float, market: Market) -> None:
-    if outside > WORTH_A_WARNING * total:
-        warn(
-            f"A demand of {figure(outside)} ({100 * outside / total:.3g}% of {name}) lies outside "
-            f"{market.name}, and is left out: {rows}. To serve it, widen the market, or give none."
-        )
+class Outside(NamedTuple):
+    demand: float = 0.0
+    warning: str | None = None
+
+
+def rows_outside(name: str, rows: Callable[[], str], outside: float, total: float, market: Market) -> Outside:
+    if outside <= WORTH_A_WARNING * total:
+        return Outside()
+    return Outside(
+        float(outside),
+        f"A demand of {figure(outside)} ({100 * outside / total:.3g}% of {name}) lies outside {market.name}, "
+        f"and is left out: {rows()}. To serve it, widen the market, or give none.",
+    )
 
 
 def refuse_all_outside(name: str, xy: Floats, crs: CRS, market: Market) -> NoReturn:

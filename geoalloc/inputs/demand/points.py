@@ -8,7 +8,7 @@ from geoalloc._support.arrays import Floats
 from geoalloc.density.given import GivenPoints
 from geoalloc.errors import warn
 from geoalloc.geometry.shapes import areas_of, extent
-from geoalloc.inputs.demand.outside import refuse_all_outside, tell_outside
+from geoalloc.inputs.demand.outside import Outside, refuse_all_outside, rows_outside
 from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.tables.table import Table
 from geoalloc.space.crs.plane import Plane, plane_for
@@ -52,7 +52,7 @@ def _warn_of_strays(table: Table, points: Floats) -> None:
 
 def points_inside(
     table: Table, xy: Floats, crs: CRS, weights: Floats, market: Market, plane: Plane, land: shapely.Geometry
-) -> GivenPoints:
+) -> tuple[GivenPoints, Outside]:
     points = plane.points(xy, crs)
     shapely.prepare(land)
     inside = shapely.intersects_xy(land, *points.T)
@@ -65,6 +65,6 @@ def points_inside(
     kept = inside & (weights > 0)
     if not kept.any():
         refuse_all_outside(table.name, xy[weights > 0], crs, market)
-    if (left_out := ~inside & (weights > 0)).any():
-        tell_outside(table.name, table.rows(left_out), weights[left_out].sum(), weights.sum(), market)
-    return GivenPoints(points[kept], weights[kept])
+    lost = ~inside & (weights > 0)
+    outside = rows_outside(table.name, lambda: table.rows(lost), weights[lost].sum(), weights.sum(), market)
+    return GivenPoints(points[kept], weights[kept]), outside

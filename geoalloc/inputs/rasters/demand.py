@@ -15,7 +15,7 @@ from geoalloc.density.build import Grid, build_tree
 from geoalloc.density.given import GivenPixels
 from geoalloc.density.surface import Surface
 from geoalloc.errors import InputError, option, warn
-from geoalloc.inputs.demand.outside import figure
+from geoalloc.inputs.demand.outside import Outside, figure
 from geoalloc.inputs.layers.features import sentence_start
 from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.rasters.blocks import Reading, read_pixels
@@ -38,7 +38,7 @@ class RasterDemand:
     edge_demand_outside: float
     share_without_raster: float
     coarse_pixel_km: float | None  # where pixels had to be merged to fit in memory
-    demand_outside: float  # beyond the edge pixels, where it seems to be the market's own
+    outside: Outside  # beyond the edge pixels, where it seems to be the market's own
 
 
 def raster_demand(
@@ -112,19 +112,19 @@ def _area_km2(shape: shapely.Geometry, placement: Placement, plane: Plane) -> fl
     return float(shapely.transform(curved, lambda at: placement.to_plane(at, plane)).area)
 
 
-def _own_demand_outside(reading: Reading, raster: Raster, market: Market, total: float) -> float:
-    """Warn where the outline seems to cut off the market's own people; return those beyond edge pixels."""
+def _own_demand_outside(reading: Reading, raster: Raster, market: Market, total: float) -> Outside:
+    """The demand beyond the edge pixels, where the outline seems to cut off the market's own people."""
     near, far = reading.tallies
     beyond = near.demand + far.demand
     if beyond < OUTSIDE_WORTH_A_WARNING * total or not ends_near(near, far):
-        return 0.0
+        return Outside()
     outside = beyond + reading.left_out
-    warn(
+    return Outside(
+        beyond,
         f"A demand of {figure(outside)} ({outside / (total + outside):.1%}) lies just outside {market.name}, "
         f"and is left out. {sentence_start(raster.name)} has next to none farther out, so the outline may be "
-        "too coarse. To serve it, give a finer or wider market, or none, which takes all the valid pixels."
+        "too coarse. To serve it, give a finer or wider market, or none, which takes all the valid pixels.",
     )
-    return beyond
 
 
 def _refuse(problem: str, placement: Placement, market: Market) -> NoReturn:

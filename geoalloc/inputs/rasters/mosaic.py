@@ -42,7 +42,7 @@ def combined(rasters: Sequence[Raster], combine: str | None) -> Raster:
     return replace(
         first,
         name=name,
-        transform=first.transform * Affine.translation(left, top),
+        transform=Affine(*(_matrix(first) @ [[1, 0, left], [0, 1, top], [0, 0, 1]])[:2].ravel()),
         height=height,
         width=width,
         block_shape=(512, 512),
@@ -55,6 +55,10 @@ def combined(rasters: Sequence[Raster], combine: str | None) -> Raster:
     )
 
 
+def _matrix(raster: Raster) -> Floats:
+    return np.array(tuple(raster.transform)).reshape(3, 3)
+
+
 def _corner(raster: Raster, first: Raster) -> tuple[int, int]:
     """The row and column of the first raster's grid at which `raster` begins."""
     way_out = "Warp them to one grid first (gdalwarp -r sum -tap, with one -t_srs and -tr)."
@@ -63,7 +67,7 @@ def _corner(raster: Raster, first: Raster) -> tuple[int, int]:
             f"{raster.name} is in {raster.crs.name}, but {first.name} in {first.crs.name}. {way_out}"
         )
     own = np.array([(0, 0), (raster.width, 0), (0, raster.height)])
-    a, b, c, d, e, f = tuple(~first.transform * raster.transform)[:6]
+    a, b, c, d, e, f = np.linalg.solve(_matrix(first), _matrix(raster))[:2].ravel()
     shifts = own @ np.array([[a, d], [b, e]]) + (c, f) - own
     if np.abs(shifts - np.round(shifts[0])).max() > OFF_GRID:
         raise InputError(f"The pixels of {raster.name} do not line up with those of {first.name}. {way_out}")

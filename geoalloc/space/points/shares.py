@@ -8,6 +8,7 @@ from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.space.planar.metrics import distance
+from geoalloc.space.trips import Trips
 
 
 class Shares(NamedTuple):
@@ -34,3 +35,14 @@ class Shares(NamedTuple):
     def sums(self, each: Floats | float = 1.0) -> Floats:
         """Each region's sum of demand × `each`."""
         return sum_of(self.owners(), self.rows[:, MASS] * each, len(self.starts) - 1)
+
+
+def exact_trips(owner: Ints, lengths: Floats, demand: Floats, regions: int) -> Trips:
+    """A percentile is the shortest trip within which that share of the demand lies."""
+    farthest = np.zeros(regions)
+    np.maximum.at(farthest, owner, lengths)
+    order = np.argsort(lengths)
+    below = np.cumsum(demand[order])
+    percentiles = lengths[order[np.searchsorted(below, np.linspace(0, below[-1] * (1 - 1e-12), 101))]]
+    percentiles[-1] = farthest.max()
+    return Trips(sum_of(owner, demand * lengths, regions), farthest, percentiles)

@@ -17,7 +17,7 @@ from geoalloc.space.planar.metrics import EUCLIDEAN, SQUARED, distance
 from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.points import drawing
 from geoalloc.space.points.kernels import best_site, cheapest
-from geoalloc.space.points.shares import Shares
+from geoalloc.space.points.shares import Shares, exact_trips
 from geoalloc.space.points.transport import transport
 from geoalloc.space.problem import Allocation, AnyRegions, Layout, Problem
 from geoalloc.space.siting import Siting
@@ -108,9 +108,7 @@ class PointSpace(PlanarSpace):
     def trips(self, problem: Problem, layout: Layout) -> dict[str, Trips]:
         shares: Shares = layout.regions
         km = shares.trips(layout.sites, self._plain_metric)
-        farthest = np.zeros(len(layout.sites))
-        np.maximum.at(farthest, shares.owners(), km)
-        return {"km": Trips(shares.sums(km), farthest, exact_percentiles(km, shares.rows[:, MASS]))}
+        return {"km": exact_trips(shares.owners(), km, shares.rows[:, MASS], len(layout.sites))}
 
     def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:  # type: ignore[override]
         return layout.regions.sums(
@@ -129,12 +127,3 @@ class PointSpace(PlanarSpace):
         for zone, inside in points.members(shapes, shapely.contains_xy):
             sums[zone] += of_points[inside[first[inside] != zone]].sum(axis=0)
         return ZoneSums(*sums.T)
-
-
-def exact_percentiles(trips: Floats, demand: Floats) -> Floats:
-    """The shortest trips within which 0 to 100% of the demand lies."""
-    order = np.argsort(trips)
-    below = np.cumsum(demand[order])
-    percentiles = trips[order[np.searchsorted(below, np.linspace(0, below[-1] * (1 - 1e-12), 101))]]
-    percentiles[-1] = trips.max()
-    return percentiles
