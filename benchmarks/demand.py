@@ -13,6 +13,12 @@ from benchmarks.measuring import excess, in_turn, print_header, print_row, timed
 SIDE_M = 300_000
 CORNER = np.array([350_000, 5_000_000])
 UTM = 32632
+READ = """
+import geopandas, sys, time
+begun = time.perf_counter()
+geopandas.read_file(sys.argv[1])
+print(time.perf_counter() - begun)
+"""
 
 
 def towns(count, seed=0):
@@ -42,11 +48,10 @@ def speed(reference):
         whole, tenth = (reference.scratch / f"{kind}-{size}.gpkg" for size in (count, count // 10))
         made_up(kind, count).to_file(whole)
         made_up(kind, count // 10).to_file(tenth)
-        read = "import geopandas, sys, time; t = time.time(); geopandas.read_file(sys.argv[1]); print(time.time() - t)"
         ours, small, reading, belgium = in_turn(
             reference.solving([whole], "--weight", "people", "-n", 20),
             reference.solving([tenth], "--weight", "people", "-n", 20),
-            [sys.executable, "-c", read, whole],
+            [sys.executable, "-c", READ, whole],
             reference.solving("belgium", "-n", 20),
         )
         yardstick = float(reading.stdout) + belgium.seconds

@@ -80,6 +80,19 @@ def evaluate(demand: str, market: str | None, facilities: str | None, **given: A
 
 @geoalloc.command()
 @click.argument("demand")
+@click.argument("market", required=False)
+@declared_options
+def cover(demand: str, market: str | None, **given: Any) -> None:
+    """Place facilities for a service standard.
+
+    Give two of -n, --within and --share, and get the best third. DEMAND and MARKET are as for solve.
+    """
+    job = _job(given, demand, market)
+    job.make_plan(lambda: _ask(job, "cover", demand, market))
+
+
+@geoalloc.command()
+@click.argument("demand")
 @click.argument("districts")
 @declared_options
 def locate(demand: str, districts: str, **given: Any) -> None:

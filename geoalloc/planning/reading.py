@@ -285,7 +285,7 @@ def _place_polygons(
     shapes, demand = cast(Shapes, places.shapes)[weights > 0], weights[weights > 0]
     if reading.values == "density":
         demand = demand * plane.areas_km2(shapes, crs)
-    whole = polygons.on_plane(shapes, crs, plane)
+    whole = polygons.on_plane(shapes, crs, plane, land if cuts else None)
     parts, shares = polygons.cut_to(whole, land) if cuts else (whole, (shapely.area(whole) > 0).astype(float))
     if not (kept := shares > 0).any():
         refuse_all_outside(table.name, shapely.bounds(shapes).reshape(-1, 2), crs, area)

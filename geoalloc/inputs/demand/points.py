@@ -12,10 +12,12 @@ from geoalloc.inputs.demand.outside import Outside, refuse_all_outside, rows_out
 from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.tables.table import Table
 from geoalloc.space.crs.plane import Plane, plane_for
-from geoalloc.space.crs.reproject import mean_longitude, reproject, unwrap
+from geoalloc.space.crs.reproject import km_per_unit, mean_longitude, reproject, unwrap
 
 PADDING_SHARE = 0.03  # of the points' extent
 PADDING_OF_ONE_KM = 1.0
+MOST_PADDING_KM = 500
+HAIR_KM = 0.001
 STRAY_REACHES = 20  # times as far from the middle as nine in ten points are
 STRAY_KM = 300
 
@@ -24,20 +26,16 @@ def padded_hull(table: Table, xy: Floats, crs: CRS, least_padding_km: float) -> 
     name = f"the hull of {table.name}"
     if crs.is_geographic:
         xy = unwrap(xy, mean_longitude(xy[:, 0]))
-    corners = _hull_corners(xy)
+    _warn_of_strays(table, xy * km_per_unit(crs))
     # `plane_for` wants an area, which points on a line do not have.
-    rough = shapely.multipoints(corners).convex_hull.buffer(1e-5 if crs.is_geographic else 1.0, quad_segs=1)
+    rough = shapely.linestrings(np.vstack([xy, xy[:1]])).convex_hull.buffer(HAIR_KM / km_per_unit(crs), 1)
     plane = plane_for(rough, crs, name)
-    points = plane.points(xy, crs)
-    _warn_of_strays(table, points)
-    hull = shapely.multipoints(_hull_corners(points)).convex_hull
-    padding = max(PADDING_SHARE * extent(hull) or PADDING_OF_ONE_KM, 0.01, min(least_padding_km, 1000))
+    rough = shapely.segmentize(rough, rough.length / 200)
+    hull = shapely.transform(rough, lambda at: plane.points(at, crs)).convex_hull
+    padding = PADDING_SHARE * extent(hull) if np.ptp(xy, axis=0).any() else PADDING_OF_ONE_KM
+    padding = max(padding, 10 * HAIR_KM, min(least_padding_km, MOST_PADDING_KM))
     padded = shapely.transform(hull.buffer(padding, quad_segs=6), lambda at: plane.points_back(at, plane.crs))
     return Market(name, crs, areas_of(reproject(np.array([padded]), plane.crs or crs, crs)[0]))
-
-
-def _hull_corners(xy: Floats) -> Floats:
-    return shapely.get_coordinates(shapely.linestrings(np.vstack([xy, xy[:1]])).convex_hull)
 
 
 def _warn_of_strays(table: Table, points: Floats) -> None:
@@ -45,7 +43,7 @@ def _warn_of_strays(table: Table, points: Floats) -> None:
     stray = km > max(STRAY_KM, STRAY_REACHES * np.quantile(km, 0.9, method="lower"))
     if stray.any() and len(points) > 4:
         warn(
-            f"In {table.name}, {table.rows(stray)} may be misplaced: up to {km.max():,.0f} km from the other "
+            f"In {table.name}, {table.rows(stray)} may be misplaced: far from the other "
             "points. Check the coordinates, or give a market."
         )
 

@@ -7,18 +7,25 @@ from pyproj import CRS
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.space.crs.plane import Plane
+from geoalloc.space.crs.reproject import km_per_unit
 
 ROUNDING = 1e-7  # of a polygon's area, as between two drawings of one outline
 BEYOND_REACH_KM = 15_000
+STRAIGHT_KM = 5.0  # an edge this long bends by less than a metre
 
 
-def on_plane(shapes: Shapes, crs: CRS, plane: Plane) -> Shapes:
-    """Those that the plane cannot show come back empty."""
-    corners = shapely.bounds(shapes).reshape(-1, 2)
-    shown = (np.hypot(*plane.points(corners, crs).T) < BEYOND_REACH_KM).reshape(-1, 2).all(axis=1)
-    placed = np.full(len(shapes), shapely.MultiPolygon(), dtype=object)
-    if shown.any():
-        placed[shown] = plane.areas(shapes[shown], crs)
+def on_plane(shapes: Shapes, crs: CRS, plane: Plane, land: shapely.Geometry | None) -> Shapes:
+    """Those that the plane cannot show come back empty. Edges are bent truly where they meet the coast."""
+    placed = shapely.transform(shapes, lambda xy: plane.points(xy, crs))
+    shown = (np.abs(shapely.bounds(placed)) < BEYOND_REACH_KM).all(axis=1)
+    placed[~shown] = shapely.MultiPolygon()
+    boxes = shapely.bounds(shapes)
+    bent = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) * km_per_unit(crs) > STRAIGHT_KM
+    if land is not None:
+        shapely.prepare(land)
+        bent |= shapely.intersects(land, placed) & ~shapely.contains_properly(land, placed)
+    if (bent := bent & shown).any():
+        placed[bent] = plane.areas(shapes[bent], crs)
     return placed
 
 

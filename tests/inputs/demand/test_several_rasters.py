@@ -79,7 +79,7 @@ def test_an_island_cut_by_a_coarse_outline_warns_but_a_mainland_does_not(tmp_pat
     outline = layer(shapely.Point(4.5, -3).buffer(2, quad_segs=2))
     with pytest.warns(GeoallocWarning, match="just outside.*finer or wider") as caught:
         total = Demand.from_raster(write(tmp_path / "a.tif", island), outline).total
-    assert f"A demand of {np.nansum(island) - total:.0f} " in str(caught[0].message)
+    assert f"A demand of {np.nansum(island) - total:.0f} " in str(caught.pop(GeoallocWarning).message)
     assert Demand.from_raster(write(tmp_path / "b.tif", PEOPLE), outline).total > total
 
 
