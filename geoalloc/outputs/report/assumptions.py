@@ -29,7 +29,7 @@ def assumptions(record: PlanRecord) -> list[str]:
     trips = ALONG_THE_LINE if info.task == "corridor" else TRIPS[info.metric]
     sites = SEARCHED if info.bound is None else f"It is proven that {wording.proof(info)}."
     listed = [trips + WEIGHING.get(info.metric, ""), _allocation(record), TASKS.get(info.task, sites)]
-    if info.values in wording.READINGS:
+    if info.values in wording.READINGS and "demand_form" not in info.options:
         listed.append(PIXELS[info.unit])
     if info.unreached:
         listed.append("Those who can reach no facility are in no region, and in none of the times.")

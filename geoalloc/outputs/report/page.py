@@ -152,10 +152,11 @@ def _regions(record: PlanRecord) -> str:
 
 
 def _options(info: PlanInfo) -> str:
+    told = {*wording.LAYER_OPTIONS, *wording.TRAVEL_INPUTS, "demand_form", "demand_outside", "weight"}
     given = [
         f"{name.replace('_', ' ')} {value if isinstance(value, str | bool) else exact(value)}"
         for name, value in (info.options | info.travel_inputs).items()
-        if isinstance(value, int | float | str) and name not in wording.LAYER_OPTIONS | wording.TRAVEL_INPUTS
+        if isinstance(value, int | float | str) and name not in told
     ]
     return f"Options: {'; '.join(given)}." if given else ""
 

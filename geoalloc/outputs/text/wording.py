@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal, localcontext
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,9 @@ def market_name(info: PlanInfo) -> str:
 
 def input_facts(info: PlanInfo) -> Facts:
     """What was read, as what, and how much of it the plan serves."""
-    if info.values in READINGS:
+    if form := info.options.get("demand_form"):
+        facts = [(form.capitalize(), f"{one_line(info.raster)}, {layer_reading(info.values, info.options)}")]
+    elif info.values in READINGS:
         reading = READINGS[info.values].replace(
             "square km", str(info.options.get("density_per", "square km"))
         )
@@ -89,9 +92,22 @@ def input_facts(info: PlanInfo) -> Facts:
     facts.append(("Demand", f"{amount(info.all_demand)} in the market"))
     if info.edge_demand_outside > 1e-9 * info.demand:
         facts.append(edge_fact(info.values, info.edge_demand_outside, info.all_demand))
+    if outside := info.options.get("demand_outside"):
+        more = f"{amount(outside)} more ({percent(outside / info.all_demand)})"
+        facts.append(("Outside", f"{more} lies outside the market, and is left out"))
     if info.share_without_raster > 1e-9:
         facts.append(("No raster", f"{percent(info.share_without_raster)} of the market's area"))
     return facts
+
+
+def layer_reading(values: str, options: dict[str, Any]) -> str:
+    """How the points or polygons of a layer became demand."""
+    weight = one_line(options.get("weight", "one"))
+    if options["demand_form"] == "points":
+        spread = options.get("spread")
+        return f"{weight} at each" + (f", smoothed over {exact(float(spread))} km" if spread else "")
+    shape = f"shaped by {one_line(options['spread_by'])}" if "spread_by" in options else "spread evenly"
+    return f"{weight} {'per square km ' * (values == 'density')}in each, {shape}"
 
 
 def edge_fact(values: str, outside: float, demand: float) -> tuple[str, str]:

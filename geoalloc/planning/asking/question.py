@@ -12,7 +12,6 @@ import numpy as np
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc.costs import Costs
-from geoalloc.density.rotated import RotatedDensity
 from geoalloc.errors import OptionError
 from geoalloc.inputs import files
 from geoalloc.inputs.layers.features import Layer, sentence_start
@@ -24,7 +23,6 @@ from geoalloc.planning.asking.joining import reachable, warn_of_misplaced
 from geoalloc.planning.asking.projecting import Projector
 from geoalloc.planning.asking.zones import read_zones
 from geoalloc.planning.demand import MarketDemand
-from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.problem import Problem
 from geoalloc.space.siting import Siting
 
@@ -80,7 +78,7 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
     }
 
     projector = Projector(demand, math.radians(asked.grid_angle), asked.sites_crs)
-    density = RotatedDensity(demand.density, projector.angle) if projector.angle else demand.density
+    density = demand.density_along(projector.angle)
     area = building_land(projector, density.market, asked, options)
     siting = demand.anywhere if area is demand.density.market else Siting(area)
     terrain = asked.travel.over(demand) if asked.travel else None
@@ -125,7 +123,7 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
 
 def _space(demand: MarketDemand, asked: Asking, terrain: Terrain | None) -> Space:
     if asked.travel is None or terrain is None:
-        return PlanarSpace(asked.metric, demand.plane.margin_km)
+        return demand.planar_space(asked.metric)
     from geoalloc.space.travel.space import TravelSpace
 
     return TravelSpace(terrain.network, terrain.homes, float(asked.travel.travelling.unreached_minutes))
