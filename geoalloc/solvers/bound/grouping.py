@@ -7,7 +7,7 @@ import numpy as np
 from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
 
 GROUPS_EACH = 120
-FEWEST_GROUPS = 2000
+FEWEST_GROUPS = 1000
 MOST_GROUPS = 50_000
 
 

@@ -18,7 +18,7 @@ from geoalloc.space.planar.metrics import MANHATTAN, SQUARED, distance, power, s
 from geoalloc.space.problem import Layout, Problem
 
 # Each is a number for each facility, then the least and the most in all.
-ATOMS = (1000, 20_000, 500_000)
+ATOMS = (1000, 12_000, 500_000)
 STANDING_SITES = (20, 200, 20_000)
 CONTENDING = 12  # any other site stays on trial while its gain is within so many tolerances of the best
 TILT = 0.4  # how much of the slope of the guide's trips a budget keeps within a group
