@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from affine import Affine
 from scipy import sparse
+from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
 
@@ -77,3 +78,14 @@ def streets(seed, nodes=60, one_way=0.2, islands=()):
     xy, tails, heads = np.vstack(points), np.concatenate(tails), np.concatenate(heads)
     minutes = np.hypot(*(xy[tails] - xy[heads]).T) * rng.choice([1.0, 3.0, 6.0], len(tails))
     return Town(xy, tails, heads, minutes, rng.lognormal(3, 1, len(xy)) * (rng.random(len(xy)) < 0.8))
+
+
+def least_travel(times, demand, capacities):
+    """The optimum of the transport problem, by HiGHS; inf if it has none. The unreached are left out."""
+    sites, nodes = np.nonzero(np.isfinite(times) & (demand > 0))
+    flows = np.ones(len(sites)), np.arange(len(sites))
+    loads = sparse.csr_array((flows[0], (sites, flows[1])), (len(times), len(sites)))
+    served = sparse.csr_array((flows[0], (np.unique(nodes, return_inverse=True)[1], flows[1])))
+    limits = np.minimum(capacities, demand.sum()) * (1 + 1e-9)
+    found = linprog(times[sites, nodes], loads, limits, served, demand[np.unique(nodes)])
+    return found.fun if found.success else np.inf

@@ -31,9 +31,7 @@ def allocate_and_locate(problem: Problem, sites: Floats, before: Layout | None =
 
 def sla(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
     """Sequential location-allocation (thesis, 9.2.1): nearest regions, best sites, and again."""
-    return _repeat(
-        problem, start, lambda layout: allocate_and_locate(problem, layout.sites, layout), deadline
-    )
+    return repeat(problem, start, lambda layout: allocate_and_locate(problem, layout.sites, layout), deadline)
 
 
 def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
@@ -63,7 +61,7 @@ def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
         stride = max(best[1] * 0.7, 1.0)
         return best[2] if best[0] < plain[0] else plain[2]
 
-    return _repeat(problem, start, step, deadline)
+    return repeat(problem, start, step, deadline)
 
 
 def border_gradient(problem: Problem, layout: Layout) -> Floats:
@@ -90,9 +88,7 @@ def _descent_direction(problem: Problem, layout: Layout) -> Floats:
     return direction
 
 
-def _repeat(
-    problem: Problem, layout: Layout, step: Callable[[Layout], Layout], deadline: Deadline
-) -> Outcome:
+def repeat(problem: Problem, layout: Layout, step: Callable[[Layout], Layout], deadline: Deadline) -> Outcome:
     history, converged = [problem.figures(layout)], False
     negligible = problem.negligible_gain
     # Given regions may ignore the capacities, and then the first step may rightly cost more.

@@ -9,6 +9,7 @@ import numpy as np
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, Shapes
 from geoalloc._support.progress import Deadline
+from geoalloc.density.layers.points import NO_DENSITY, PointMasses
 from geoalloc.errors import OptionError
 from geoalloc.options import METHODS, PLANAR, Method
 from geoalloc.solvers import load
@@ -33,6 +34,8 @@ class Family(NamedTuple):
 def family_of(problem: Problem) -> Family:
     if problem.space.name not in PLANAR:
         return load("graph.driver:family")()
+    if isinstance(problem.density, PointMasses):
+        return load("points.driver:family")()
     return Family(search, _best_start, allocate_and_locate, lambda name: load(METHODS[name].home))
 
 
@@ -50,6 +53,8 @@ def check_applies(name: str, problem: Problem, n: int | None) -> None:
 def _objection(method: Method, problem: Problem, n: int | None) -> str | None:
     if problem.space.name not in method.metrics:
         return f"works with the {' and '.join(method.metrics)} metrics only"
+    if isinstance(problem.density, PointMasses) and not method.takes_prices:
+        return f"needs a continuous density. {NO_DENSITY.removesuffix('.')}"
     if problem.priced and not method.takes_prices:
         return "takes no capacities or economies of scale"
     if method.only_two and n != 2 - problem.fixed:

@@ -2,57 +2,105 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats, Ints
+from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import sla, with_best_regions
 from geoalloc.solvers.graph.exchanges import Solution, anneal
-from geoalloc.solvers.graph.hybrid import hybrid
-from geoalloc.solvers.graph.reduced import HORIZON, Reduced, horizons, random_plan, reduced_to, trial_places
+from geoalloc.solvers.graph.hybrid import hybrid, value_of
+from geoalloc.solvers.graph.reduced import Reduced, horizons, random_plan, reduced_to, trial_places
 from geoalloc.solvers.methods import Family
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.loads import merit
+from geoalloc.space.loads import closed
 from geoalloc.space.problem import Layout, Problem
+from geoalloc.space.travel.places import Places
 from geoalloc.space.travel.space import travel_space
 
 LEAST_TRIALS = 1200
 TRIALS_A_FACILITY = 30
+HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
 CHAINS = 4
-WORK = 6e8  # entries of the table that all chains read together
+WORK = 4e8  # entries of the table that all chains read together
 LEAST_SWEEPS = 6
 MOST_SWEEPS = 400
 HEATS = (0.03, 0.001)  # of one facility's travel
 
+PRICED_TRIALS = 0.4  # of the usual number
+PRICED_HORIZON = 24
+PRICED_WORK = 2e8
+PRICED_MOVES = (40, 10)  # of a chain: at least, and for each facility
+
 
 def family() -> Family:
-    return Family(search, best_start, with_best_regions, {"sla": sla, "hybrid": hybrid}.__getitem__)
+    return Family(search, best_start, first_layout, {"sla": sla, "hybrid": hybrid}.__getitem__)
+
+
+def first_layout(problem: Problem, sites: Floats, before: Layout | None) -> Layout:
+    """The best regions, with each new site moved to the nearest place."""
+    space = travel_space(problem)
+    if len(new := sites[problem.fixed :]):
+        places = _places_for(problem, len(new))
+        sites = np.vstack([problem.existing, places.xy[places.nearest(space.network, new)]])
+    if before is not None and not problem.scales and np.array_equal(sites, before.sites):
+        return before
+    return with_best_regions(problem, sites, before)
 
 
 def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Layout:
-    layouts = (with_best_regions(problem, sites) for sites in search(problem, n, settings, warm))
-    return min(layouts, key=lambda layout: merit(problem, layout))
+    starts = search(problem, n, settings, warm)
+    if warm is not None and len(warm) == len(starts[0]):
+        starts.append(warm)
+    layouts = [first_layout(problem, sites, None) for sites in starts]
+    return min(layouts, key=lambda layout: value_of(problem, layout))
 
 
 def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:
-    """Sets of sites for `n` new facilities, after the existing, with the best on the table first."""
+    """The existing sites, and the `n` best new ones on the table. `warm` may have another number."""
     space = travel_space(problem)
-    places = space.places(problem.siting)
+    places = _places_for(problem, n)
     rng = np.random.default_rng(settings.seed)
-    coarse = space.coarse(n + problem.fixed)
-    progress.advance(0.2)
-    trials = trial_places(space, problem, coarse, LEAST_TRIALS + TRIALS_A_FACILITY * n, rng)
+    coarse = space.coarse(n + problem.fixed, rough=problem.priced)
+    progress.advance(0.3)
+    count = (LEAST_TRIALS + TRIALS_A_FACILITY * n) * (PRICED_TRIALS if problem.priced else 1)
+    known = places.nearest(space.network, problem.existing[:0] if warm is None else warm[problem.fixed :])
+    trials = np.union1d(trial_places(space, problem, coarse, round(count), rng), known)
+    if places.capacities is not None:
+        trials = np.union1d(trials, np.argsort(-places.capacities, kind="stable")[: 2 * n])
     doors = places.nodes[trials]
     plan = np.append(doors[random_plan(coarse, doors, n, rng)], space.network.join(problem.existing)[0])
-    reduced = reduced_to(space, problem, coarse, trials, horizons(coarse, plan, HORIZON))
+    limits = horizons(coarse, plan, PRICED_HORIZON if problem.priced else HORIZON)
+    reduced = reduced_to(space, problem, coarse, trials, limits)
     progress.advance(0.5)
+
     firsts = [random_plan(coarse, doors, n, rng) for _ in range(settings.chains(CHAINS))]
-    solutions = _annealed(reduced, firsts, settings)
-    return [np.vstack([problem.existing, places.xy[trials[each.chosen]]]) for each in solutions[:1]]
+    firsts[0] = np.array(list(dict.fromkeys([*np.searchsorted(trials, known), *firsts[0]]))[:n])
+    with progress.stage("", 0.5, 1.0):
+        if problem.priced:
+            quick = replace(settings, effort=settings.effort / 10, deadline=settings.deadline.part(0.2))
+            unpriced = _annealed(reduced, firsts[:2], quick)
+            best = _priced(problem, reduced, trials, np.resize(unpriced.chosen, n), settings)
+        else:
+            best = _annealed(reduced, firsts, settings)
+    # With more facilities than places, some share one.
+    return [np.vstack([problem.existing, places.xy[trials[np.resize(best.chosen, n)]]])]
 
 
-def _annealed(reduced: Reduced, firsts: list[Ints], settings: Settings) -> list[Solution]:
-    """A chain from each of `firsts`, and then more among the places that any of them chose."""
+def _places_for(problem: Problem, n: int) -> Places:
+    places = travel_space(problem).places(problem.siting)
+    if places.listed and n > len(places):
+        raise OptionError(
+            f"{n:,} facilities were asked for, but only {len(places):,} of the candidates can be reached by "
+            "ground or road."
+        )
+    return places
+
+
+def _annealed(reduced: Reduced, firsts: list[Ints], settings: Settings) -> Solution:
+    """A chain from each of `firsts`, and then another among the places that any of them chose."""
     among = np.arange(len(reduced.costs))
     settled = anneal(reduced, firsts[0], among, np.zeros(2), [settings.seed], settings.deadline)
     minutes = reduced.minutes(settled.chosen)
@@ -60,7 +108,7 @@ def _annealed(reduced: Reduced, firsts: list[Ints], settings: Settings) -> list[
         reduced.demand @ np.where(minutes < np.inf, minutes, 0) / (len(firsts[0]) + len(reduced.existing))
     )
     solutions: list[Solution] = []
-    for leg, share in enumerate((0.85, 0.15)):
+    for leg, share in enumerate((0.9, 0.1)):
         entries = max(np.diff(reduced.table.starts)[among].sum(), 1)
         sweeps = min(share * WORK / entries, CHAINS * MOST_SWEEPS) * settings.effort / len(firsts)
         heats = np.append(travel * np.geomspace(*HEATS, max(LEAST_SWEEPS, round(sweeps))), [0, 0])
@@ -71,4 +119,25 @@ def _annealed(reduced: Reduced, firsts: list[Ints], settings: Settings) -> list[
         solutions += tasks.results(anneal, calls, settings.executor)
         firsts = [each.chosen for each in solutions]
         among = np.unique(firsts)
-    return sorted(solutions, key=lambda each: each.value)
+    return min(solutions, key=lambda each: each.value)
+
+
+def _priced(problem: Problem, reduced: Reduced, trials: Ints, unpriced: Ints, settings: Settings) -> Solution:
+    """Chains that begin at the best plan without prices, and where the demand is."""
+    from geoalloc.solvers.graph.priced import PricedProblem
+
+    space, n = travel_space(problem), len(unpriced)
+    places = space.places(problem.siting)
+    sizes = np.full(len(trials), problem.capacity) if places.capacities is None else places.capacities[trials]
+    capacities = np.append(sizes, problem.existing_capacities)
+    capacities = np.where(closed(problem, capacities), 0, np.minimum(capacities, 2 * problem.density.total))
+    priced = PricedProblem(reduced, capacities, problem.costs, places.listed, space.unreached_trip)
+    rng = np.random.default_rng(settings.seed)
+    firsts = [unpriced, *(priced.where_demand_is(n, rng) for _ in range(settings.chains(2) - 1))]
+    if np.ptp(capacities[: len(trials)]):
+        firsts.append(np.argsort(-sizes, kind="stable")[:n])
+    least, each = PRICED_MOVES
+    moves = min(least + each * n, PRICED_WORK / max(len(reduced.table.patches), 1))
+    moves = round(moves * settings.effort * 2 / settings.chains(2))
+    calls = [(first, moves, [settings.seed, k], settings.deadline) for k, first in enumerate(firsts)]
+    return min(tasks.results(priced.chain, calls, settings.executor), key=lambda each: each.value)

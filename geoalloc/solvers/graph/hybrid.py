@@ -8,84 +8,117 @@ from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Bools, Floats, Ints
 from geoalloc._support.compiled import kernel
 from geoalloc._support.progress import Deadline
-from geoalloc.solvers.alternation import with_best_regions
-from geoalloc.space.loads import merit
+from geoalloc.solvers.alternation import OVERLOAD_ALLOWED, with_best_regions
+from geoalloc.space.loads import closed, overload, pooled_capacities
 from geoalloc.space.network.network import NOWHERE, Graph
 from geoalloc.space.problem import Layout, Outcome, Problem
 from geoalloc.space.travel.climbing import Climb
-from geoalloc.space.travel.location import barred_places, members, patience_for, without_clashes
+from geoalloc.space.travel.location import barred_places, best_sites, members, patience_for, without_clashes
 from geoalloc.space.travel.paths import Search
+from geoalloc.space.travel.places import NEVER
 from geoalloc.space.travel.space import TravelSpace, travel_space
 
-NEGLIGIBLE = 5e-5  # of the travel
+NEGLIGIBLE = 1e-4  # of the travel
 MOST_ROUNDS = 100
 STIRRED = 0.02  # a facility climbs again once this share of its region has changed
+
+
+def value_of(problem: Problem, layout: Layout) -> float:
+    """The cost, as travel. An overload outweighs all else."""
+    value = problem.figures(layout)[1] / problem.costs.transport
+    if problem.limited and overload(problem, layout) > OVERLOAD_ALLOWED:
+        holders, capacities = pooled_capacities(problem, layout.sites)
+        value += NEVER * np.maximum(layout.demand[holders] - capacities, 0).sum()
+    return value
 
 
 def hybrid(problem: Problem, layout: Layout, deadline: Deadline) -> Outcome:
     """After the thesis, 7.4, where a site's step also carries its borders along."""
     space = travel_space(problem)
     history = [problem.figures(layout)]
-    restless = np.arange(len(layout.sites)) >= problem.fixed
-    while restless.any() and len(history) < MOST_ROUNDS and not deadline.passed():
-        sites, savings = _climbed(space, problem, layout, restless, deadline)
-        before, layout = layout, _with_moves(problem, layout, sites, savings)
-        gain = (merit(problem, before) - merit(problem, layout)) / max(layout.travel.sum(), 1e-300)
+    if layout.regions.prices is None:
+        layout = with_best_regions(problem, layout.sites, layout)
         history.append(problem.figures(layout))
-        progress.converging(gain, NEGLIGIBLE)
+    new = np.arange(len(layout.sites)) >= problem.fixed
+    restless = new
+    while restless.any() and len(history) < MOST_ROUNDS and not deadline.passed():
+        before = layout
+        negligible = NEGLIGIBLE * layout.travel.sum()
+        sites, savings = _climbed(space, problem, layout, restless, deadline)
+        layout = _with_moves(problem, layout, sites, savings)
+        gain = value_of(problem, before) - value_of(problem, layout)
+        if layout.prices is not None and layout.prices.any() and gain <= negligible and not deadline.passed():
+            layout = _with_plain_step(problem, layout)
+            gain = value_of(problem, before) - value_of(problem, layout)
+        history.append(problem.figures(layout))
+        progress.converging(gain / max(layout.travel.sum(), 1e-300), NEGLIGIBLE)
         if deadline.passed():
             break
         put_off = (sites != layout.sites).any(axis=1)
-        restless = (put_off | _stirred(space, before, layout)) & (gain > NEGLIGIBLE)
-        restless[: problem.fixed] = False
-    return Outcome(layout, history, not restless.any())
+        restless = new & (put_off | _stirred(space, before, layout) | problem.priced) & (gain > negligible)
+    return Outcome(layout, history, not restless.any() and overload(problem, layout) < OVERLOAD_ALLOWED)
 
 
 def _climbed(
     space: TravelSpace, problem: Problem, layout: Layout, restless: Bools, deadline: Deadline
 ) -> tuple[Floats, Floats]:
-    """Where each facility would go if the others stayed, and what it would save."""
+    """Where each facility would go if the others and all prices stayed, and what it would save."""
     graph, places, regions = space.network.graph, space.places(problem.siting), layout.regions
     standing = places.nearest(space.network, layout.sites[problem.fixed :])
     doors, walks = space.network.join(layout.sites)
+    prices, minutes = regions.priced(len(doors))
     nodes_of = members(regions.node_owners, len(doors))
-    exits = _exits(graph, regions.node_owners, regions.node_minutes)
-    overtaken = np.flatnonzero((doors != NOWHERE) & (regions.node_owners[doors] != np.arange(len(doors))))
-    np.minimum.at(exits, doors[overtaken], walks[overtaken])
-    barred = barred_places(places, standing, 0)
+    exits = _exits(graph, regions.node_owners, minutes)
+    serving = (doors != NOWHERE) & ~closed(problem, problem.capacities(layout.sites))
+    overtaken = np.flatnonzero(serving & (regions.node_owners[doors] != np.arange(len(doors))))
+    np.minimum.at(exits, doors[overtaken], (walks + prices)[overtaken])
     patience = patience_for(len(exits))
     climbers = np.flatnonzero(restless)
     found, savings = standing.copy(), np.zeros(len(doors))
 
     def climb_from(first: int, stop: int) -> None:
-        limits = regions.node_minutes.copy()
+        limits = minutes.copy()
         search = Search.under(limits)
-        climb = Climb(graph, places, search, limits, space.demand, space.unreached_trip, problem)
         for i in climbers[first:stop]:
             own = nodes_of[i]
             search.minutes[own] = np.inf
-            search.run(graph, own, exits[own])
-            limits[own] = search.minutes[own]
+            without = np.append(own, search.run(graph, own, exits[own]))
+            limits[without] = search.minutes[without]
+            climb = Climb(
+                graph, places, search, limits, space.demand, space.unreached_trip, problem, prices[i]
+            )
+            barred = barred_places(places, standing, layout.demand[i])
             k = i - problem.fixed
             found[k], savings[i] = climb.best(int(standing[k]), patience, barred, deadline)
-            limits[own] = search.minutes[own] = regions.node_minutes[own]
+            limits[without] = search.minutes[without] = minutes[without]
 
     tasks.in_slices(climb_from, len(climbers))
-    return np.vstack([problem.existing, places.xy[without_clashes(standing, found)]]), savings
+    if places.listed or not problem.limited:
+        found = without_clashes(standing, found)
+    return np.vstack([problem.existing, places.xy[found]]), savings
 
 
 def _with_moves(problem: Problem, layout: Layout, sites: Floats, savings: Floats) -> Layout:
-    """Make all the moves, or if they spoil each other, the better half, and so on."""
+    """Make all the moves, or if they spoil each other, the better part of them, and so on."""
     moves = np.flatnonzero((sites != layout.sites).any(axis=1))
     moves = moves[np.argsort(-savings[moves], kind="stable")]
     while len(moves):
         moved = layout.sites.copy()
         moved[moves] = sites[moves]
         trial = with_best_regions(problem, moved, layout)
-        if merit(problem, layout) - merit(problem, trial) > savings[moves[0]] / 2:
+        promised = 0 if problem.priced or len(moves) == 1 else savings[moves[0]] / 2
+        if value_of(problem, layout) - value_of(problem, trial) > promised:
             return trial
-        moves = moves[: len(moves) // 2]
+        moves = moves[: len(moves) // (8 if problem.priced else 2)]
     return layout
+
+
+def _with_plain_step(problem: Problem, layout: Layout) -> Layout:
+    """A climb at fixed prices may promise more than capacities allow. A step of `sla` cannot."""
+    sites = best_sites(travel_space(problem), problem, layout.regions, layout.sites)
+    if not problem.scales and np.array_equal(sites, layout.sites):
+        return layout
+    return min(layout, with_best_regions(problem, sites, layout), key=lambda each: value_of(problem, each))
 
 
 def _stirred(space: TravelSpace, before: Layout, after: Layout) -> Bools:

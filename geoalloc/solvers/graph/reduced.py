@@ -17,7 +17,6 @@ from geoalloc.space.travel.places import building_costs
 from geoalloc.space.travel.seeds import best_in_each
 from geoalloc.space.travel.space import TravelSpace
 
-HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
 BEYOND = 1.5  # in horizons: the trip counted for a patch that has no facility within its own
 
 

@@ -11,10 +11,14 @@ from geoalloc.geometry.shapes import count_up
 from geoalloc.space.build_order import BuildOrder, most_helpful_first
 from geoalloc.space.network.network import NOWHERE, Graph, Homes
 from geoalloc.space.problem import Problem
-from geoalloc.space.travel.paths import Search
+from geoalloc.space.travel.paths import Search, forest_of
 
 if TYPE_CHECKING:
     from geoalloc.space.travel.space import TravelSpace
+
+EXACT_WORK = 5e6  # nodes × sites
+EARLY_SHARE = 0.25
+MOST_RANKED = 500
 
 
 class _Building:
@@ -28,11 +32,13 @@ class _Building:
         self._walks = walks
         self._lost = lost
         self._reach = reach
+        self._last: tuple[int, Ints, Floats] = NOWHERE, doors, walks  # the site that is built next, as a rule
         nodes = len(graph.starts) - 1
         self._minutes = np.full(nodes, np.inf if reach is None else np.nextafter(reach, np.inf))
         self._search = Search.under(self._minutes)
         joined = np.flatnonzero(homes.nodes != NOWHERE)
-        self._homes = Homes(*(column[joined[np.argsort(homes.nodes[joined])]] for column in homes))
+        rows = joined[np.argsort(homes.nodes[joined])]
+        self._homes = Homes(homes.nodes[rows], homes.walk[rows], homes.demand[rows], homes.xy[rows])
         self._starts = np.append(0, np.cumsum(np.bincount(self._homes.nodes, minlength=nodes)))
         self._demand = sum_of(self._homes.nodes, self._homes.demand, nodes)
         self._walking = sum_of(self._homes.nodes, self._homes.demand * self._homes.walk, nodes)
@@ -41,6 +47,7 @@ class _Building:
         won = self._won_by(np.array([site]))
         before, after = self._minutes[won], self._search.minutes[won]
         self._search.minutes[won] = before
+        self._last = site, won, after
         if self._reach is None:
             first = np.isinf(before)
             saved = self._demand[won] * (np.where(first, self._lost, before) - after)
@@ -55,8 +62,12 @@ class _Building:
         )
 
     def build(self, sites: Ints) -> None:
-        won = self._won_by(sites)
-        self._minutes[won] = self._search.minutes[won]
+        last, won, after = self._last
+        if sites.tolist() != [last]:
+            won = self._won_by(sites)
+            after = self._search.minutes[won]
+        self._minutes[won] = self._search.minutes[won] = after
+        self._last = NOWHERE, won, after
 
     def greedily(self, sites: Ints) -> BuildOrder:
         order, gains = most_helpful_first(
@@ -72,7 +83,41 @@ def build_order(space: TravelSpace, problem: Problem, sites: Floats, reach: floa
     doors, walks = space.network.join(sites)
     exact = _Building(space.network.graph, space.homes, doors, walks, space.unreached_trip, reach)
     exact.build(np.arange(problem.fixed))
-    order, gains = exact.greedily(np.arange(problem.fixed, len(sites)))
+    new = np.arange(problem.fixed, len(sites))
+    early = new[:0]
+    if reach is None and len(new) * len(space.demand) > EXACT_WORK:
+        early = _first_few(space, problem, doors, walks)
+    steps = [exact.greedily(np.array([site])) for site in early]
+    steps.append(exact.greedily(np.setdiff1d(new, early)))
+    order, gains = (np.concatenate(column) for column in zip(*steps, strict=True))
     if reach is None and not problem.fixed:
         gains[0] = np.nan
     return BuildOrder(order - problem.fixed, gains)
+
+
+def _first_few(space: TravelSpace, problem: Problem, doors: Ints, walks: Floats) -> Ints:
+    """While few are built, a gain takes a search of much of the graph. Rank these on the coarse one."""
+    count = min(int(np.ceil(EARLY_SHARE * len(doors))) - problem.fixed, MOST_RANKED // 4)
+    if count <= 0:
+        return np.empty(0, np.int64)
+    coarse = space.coarse(len(doors), rough=problem.priced)
+    new = problem.fixed + np.argsort(-coarse.busy[doors[problem.fixed :]], kind="stable")[:MOST_RANKED]
+    table = coarse.table(doors[new], walks[new])
+    existing = coarse.links(doors[: problem.fixed], walks[: problem.fixed])
+    least = forest_of(coarse.graph, existing.tails, existing.minutes).minutes[: len(coarse)]
+
+    def won_by(site: int) -> tuple[Ints, Floats]:
+        span = slice(*table.starts[site : site + 2])
+        quicker = table.minutes[span] < least[table.patches[span]]
+        return table.patches[span][quicker], table.minutes[span][quicker]
+
+    def gain_of(site: int) -> float:
+        won, minutes = won_by(site)
+        before = np.where(least[won] < np.inf, least[won], space.unreached_trip)
+        return float(coarse.demand[won] @ (before - minutes))
+
+    def build(site: int) -> None:
+        won, minutes = won_by(site)
+        least[won] = minutes
+
+    return new[most_helpful_first(len(new), gain_of, build).order[:count]]

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from geoalloc._support.arrays import Floats, Ints
+import numpy as np
+
+from geoalloc._support.arrays import Floats, Ints, sum_of
+from geoalloc.space.problem import Layout
 
 
 class Catchments(NamedTuple):
@@ -15,4 +18,14 @@ class Catchments(NamedTuple):
     node_owners: Ints  # for every node of the graph; NOWHERE if it reaches no facility
     node_minutes: Floats  # to that facility, without prices; inf if there is none
     sites: Floats | None = None  # what the minutes lead to
-    prices: Floats | None = None  # what drew the regions
+    prices: Floats | None = None  # what drew the regions; None if they were given
+
+    def layout(self, sites: Floats, unreached: float) -> Layout:
+        demand = sum_of(self.owners, self.demand, len(sites))
+        travel = sum_of(self.owners, self.demand * self.minutes, len(sites))
+        return Layout(self, sites, demand, travel, unreached=unreached)
+
+    def priced(self, count: int) -> tuple[Floats, Floats]:
+        """The prices of `count` facilities, and each node's minutes with its facility's price."""
+        prices = np.zeros(count) if self.prices is None else self.prices
+        return prices, self.node_minutes + prices[self.node_owners]

@@ -34,9 +34,10 @@ class Climb:
     demand: Floats
     lost: float
     problem: Problem
+    price: float = 0.0
 
     def savings(self, trials: Ints) -> Floats:
-        doors, waits = self.places.nodes[trials], self.places.walk[trials]
+        doors, waits = self.places.nodes[trials], self.places.walk[trials] + self.price
         saved = _savings(self.graph, self.search, self.limits, self.demand, self.lost, doors, waits)
         return saved - building_costs(self.problem, self.places.xy[trials])
 
@@ -66,7 +67,7 @@ class Climb:
     def _look_from(self, place: int, count: int) -> tuple[float, list[int]]:
         """What a place saves, and the places to try next, the most promising first."""
         search, places = self.search, self.places
-        order = search.run(self.graph, places.nodes[[place]], places.walk[[place]])
+        order = search.run(self.graph, places.nodes[[place]], places.walk[[place]] + self.price)
         limits = self.limits[order]
         saved = self.demand[order] * (np.where(limits < np.inf, limits, self.lost) - search.minutes[order])
         search.minutes[order] = limits

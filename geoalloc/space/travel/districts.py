@@ -16,7 +16,6 @@ from geoalloc._support.progress import Deadline
 from geoalloc.space.network.network import NOWHERE, Graph
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.siting import Siting
-from geoalloc.space.travel.allocation import layout_of
 from geoalloc.space.travel.catchments import Catchments
 from geoalloc.space.travel.climbing import Climb
 from geoalloc.space.travel.location import WORK, members, minutes_to, patience_for
@@ -75,7 +74,7 @@ def locate_in(
     regions = Catchments(
         rows, home_owners[rows], homes.demand[rows], minutes[rows], node_owners, node_minutes, sites
     )
-    return layout_of(regions, sites, float(homes.demand[(home_owners != NOWHERE) & np.isinf(minutes)].sum()))
+    return regions.layout(sites, float(homes.demand[(home_owners != NOWHERE) & np.isinf(minutes)].sum()))
 
 
 def _best_site(

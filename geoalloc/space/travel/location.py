@@ -48,8 +48,7 @@ def best_sites(space: TravelSpace, problem: Problem, regions: Catchments, sites:
     graph, places, fixed = space.network.graph, space.places(problem.siting), problem.fixed
     standing = places.nearest(space.network, sites[fixed:])
     doors, walks = space.network.join(sites if regions.sites is None else regions.sites)
-    prices = np.zeros(len(sites)) if regions.prices is None else regions.prices
-    priced = regions.node_minutes + prices[regions.node_owners]
+    prices, priced = regions.priced(len(sites))
     rows_of = members(regions.owners, len(sites))
     patience = patience_for(len(priced))
 
@@ -110,8 +109,7 @@ def led_to(space: TravelSpace, regions: Catchments, sites: Floats) -> Catchments
     doors, walks = space.network.join(sites)
     rows_of, nodes_of = members(regions.owners, len(sites)), members(regions.node_owners, len(sites))
     minutes, node_minutes = regions.minutes.copy(), regions.node_minutes.copy()
-    prices = np.zeros(len(sites)) if regions.prices is None else regions.prices
-    priced = regions.node_minutes + prices[regions.node_owners]
+    prices, priced = regions.priced(len(sites))
     slack = HALO * float(regions.minutes.mean() if len(minutes) else 0) + 1e-6
 
     def time_each(first: int, stop: int) -> None:

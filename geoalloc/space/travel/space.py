@@ -11,12 +11,14 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats, Shapes, sum_of
 from geoalloc.errors import InputError, OptionError, option
-from geoalloc.options import Asking
+from geoalloc.options import NO_CAPACITY, Asking
 from geoalloc.space.build_order import BuildOrder
+from geoalloc.space.loads import pooled_capacities
 from geoalloc.space.network.network import NOWHERE, Homes, Network
 from geoalloc.space.planar.metrics import EUCLIDEAN
 from geoalloc.space.problem import Allocation, Layout, Problem
 from geoalloc.space.siting import Siting
+from geoalloc.space.sketch import Sketch
 from geoalloc.space.travel import allocation, build_order, districts, location
 from geoalloc.space.travel.catchments import Catchments
 from geoalloc.space.travel.coarse import Coarse
@@ -24,6 +26,7 @@ from geoalloc.space.travel.places import Places
 from geoalloc.space.trips import Trips, ZoneSums
 
 LEAST_PATCHES = 4000
+ROUGH_PATCHES = 1000
 PATCHES_A_FACILITY = 30
 MOST_PATCHES = 100_000
 
@@ -56,9 +59,9 @@ class TravelSpace:
             )
         return self._places[siting]
 
-    def coarse(self, facilities: int) -> Coarse:
+    def coarse(self, facilities: int, *, rough: bool = False) -> Coarse:
         """A coarse model for so many facilities. Its sizes are few, so that searches can share one."""
-        count = LEAST_PATCHES
+        count = ROUGH_PATCHES if rough else LEAST_PATCHES
         while count < min(PATCHES_A_FACILITY * facilities, MOST_PATCHES):
             count *= 2
         if count not in self._models:
@@ -78,7 +81,7 @@ class TravelSpace:
         regions = location.led_to(self, regions, sites)
         unreached = np.ones(len(self.homes.demand), bool)
         unreached[regions.homes] = False
-        return allocation.layout_of(regions, sites, float(self.homes.demand[unreached].sum()))
+        return regions.layout(sites, float(self.homes.demand[unreached].sum()))
 
     def locate(self, problem: Problem, regions: Catchments, sites: Floats) -> Layout:
         if len(sites) > problem.fixed:
@@ -109,6 +112,17 @@ class TravelSpace:
     def build_order(self, problem: Problem, sites: Floats, reach: float | None) -> BuildOrder:
         return build_order.build_order(self, problem, sites, reach)
 
+    def sketch(self, problem: Problem, groups: int, spots: int) -> Sketch:
+        coarse = self.coarse(groups // PATCHES_A_FACILITY)
+        peopled = coarse.demand > 0
+        seeds = coarse.patches.seeds[self.network.entries[coarse.patches.seeds]]
+        luck = coarse.busy[seeds] / np.random.default_rng(0).exponential(size=len(seeds))
+
+        def trips(sites: Floats) -> Floats:
+            return np.ascontiguousarray(coarse.table(*self.network.join(sites)).dense(len(coarse))[peopled].T)
+
+        return Sketch(coarse.demand[peopled], self.network.xy[seeds[np.argsort(-luck)[:spots]]], trips)
+
     def by_zone(self, problem: Problem, layout: Layout, shapes: Shapes, reach: float | None) -> ZoneSums:
         from geoalloc.space.drawing.zones import by_zone
 
@@ -117,6 +131,17 @@ class TravelSpace:
 
 def travel_space(problem: Problem) -> TravelSpace:
     return cast(TravelSpace, problem.space)
+
+
+def refuse_overload(problem: Problem, layout: Layout) -> None:
+    """Loads on a graph keep their capacities wherever they can, so what is left over has nowhere to go."""
+    holders, capacities = pooled_capacities(problem, layout.sites)
+    excess = np.maximum(layout.demand[holders] - capacities, 0).sum()
+    raise OptionError(
+        f"The facilities have room for all the demand, but not where it can reach them: {excess:,.6g} is "
+        "left over, on an island or a piece of the roads that is cut off. Raise the capacities there, allow "
+        f"more facilities, or set {option('capacity')} to {NO_CAPACITY}."
+    )
 
 
 def _trips(layout: Layout, lengths: Floats) -> Trips:

@@ -7,7 +7,7 @@ from geoalloc.options import Asking
 from geoalloc.solvers.alternation import allocate_and_locate, with_best_regions
 from geoalloc.space.network.network import NOWHERE
 from geoalloc.space.siting import Siting
-from geoalloc.space.travel import districts
+from geoalloc.space.travel import build_order, districts
 from tests.graphs import PENALTY, streets
 
 
@@ -88,8 +88,10 @@ def test_what_cannot_be_done_is_refused():
         town.space.check(town.problem(), Asking(grid_angle=10))
 
 
-@pytest.mark.parametrize(("existing", "reach"), [([], None), ([0, 1], None), ([0], 8.0)])
-def test_the_most_helpful_is_built_first(existing, reach):
+@pytest.mark.parametrize(("existing", "reach"), [([], None), ([0], None), ([0], 8.0)])
+@pytest.mark.parametrize("work", [0, build_order.EXACT_WORK])
+def test_the_most_helpful_is_built_first(existing, reach, work, monkeypatch):
+    monkeypatch.setattr(build_order, "EXACT_WORK", work)
     town = streets(2, 150, islands=[5])
     new, times = [10, 20, 30, 40, 152], town.times()
 
