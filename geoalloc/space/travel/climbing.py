@@ -71,6 +71,9 @@ class Climb:
         limits = self.limits[order]
         saved = self.demand[order] * (np.where(limits < np.inf, limits, self.lost) - search.minutes[order])
         search.minutes[order] = limits
+        cost = building_costs(self.problem, places.xy[[place]])[0]
+        if not saved.any() and not self.problem.limited:
+            return -cost, self._worst_served(count)
         flows, joining, heaviest = branches(search.parents, order, self.demand, search.heap)
         first_steps = np.flatnonzero(search.parents[order] == places.nodes[place])
         lines = [_down(heaviest, k) for k in first_steps[np.argsort(-flows[first_steps])[:BRANCHES]]]
@@ -82,8 +85,12 @@ class Climb:
             places.at(order[junctions]),
             (near if len(near) >= count else places.at(order))[:count],
         )
-        cost = building_costs(self.problem, places.xy[[place]])[0]
         return float(saved.sum() - cost), _in_turn(*(kind.tolist() for kind in kinds))
+
+    def _worst_served(self, count: int) -> list[int]:
+        """For a facility that serves nobody, and so has no tree."""
+        travel = self.demand * np.where(self.limits < np.inf, self.limits.clip(0), self.lost)
+        return np.argsort(-travel[self.places.nodes], kind="stable")[:count].tolist()
 
 
 def _down(heaviest: Ints, step: int) -> list[int]:

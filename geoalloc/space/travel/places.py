@@ -86,7 +86,7 @@ def building_costs(problem: Problem, points: Floats) -> Floats:
     """What it costs to build at each point, as travel. Where none can, it outweighs all travel."""
     if problem.site_cost is None:
         return np.zeros(len(points))
-    costs = problem.site_cost(points) / problem.costs.transport
+    costs = problem.site_cost.at(points) / problem.costs.transport
     return np.where(costs < np.inf, costs, NEVER * problem.density.total)
 
 

@@ -1,4 +1,5 @@
 from itertools import combinations, combinations_with_replacement
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -50,7 +51,7 @@ def test_existing_facilities_candidates_and_open_land():
 
 def test_the_costs_of_sites_count():
     town = streets(4, 50)
-    cost = solved(town.problem(site_cost=lambda xy: 900 * xy[:, 0]), 2)[1]
+    cost = solved(town.problem(site_cost=SimpleNamespace(at=lambda xy: 900 * xy[:, 0])), 2)[1]
     pairs = np.array(list(combinations(range(50), 2)))
     assert cost == pytest.approx(
         (town.score(town.times()[pairs]) + 900 * town.xy[pairs, 0].sum(axis=1)).min()
