@@ -15,7 +15,7 @@ from geoalloc.density.given import Given, GivenPixels, GivenPoints, GivenPolygon
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.density.protocol import Density
 from geoalloc.geometry.shapes import count_up
-from geoalloc.inputs.rasters.coverage import covered_runs
+from geoalloc.inputs.rasters.coverage import covered_runs_of_each
 from geoalloc.space.network.build import Dwellings
 from geoalloc.space.network.frame import (
     GRAZE,
@@ -87,7 +87,7 @@ class _Bins:
         way_out = "Resample the raster of the ground to larger cells, or cut the market to what it covers."
         check_size(float(rows) * float(columns), 2 * MAX_GRID_CELLS, "cells over the market", way_out)
         self.shares = np.zeros((rows, columns), np.float32)
-        _, cells, shares = _covered(self.land, rows, columns)
+        _, cells, shares = _covered(np.array([self.land]), self.shares.shape)
         self.shares[cells[:, 1], cells[:, 0]] = shares
         self.divided = divided
         self.demand = np.zeros((rows, columns))
@@ -182,23 +182,9 @@ def _add_polygons(bins: _Bins, given: GivenPolygons) -> None:
     demand = given.demand[given.demand > 0]
     boxes = shapely.bounds(shapes)
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
-    corners = np.floor(boxes[:, :2]).astype(np.int64)
-    sizes = np.floor(boxes[:, 2:]).astype(np.int64) - corners + 1
-    for some in _batches(sizes.prod(axis=1)):
-        # Stacked one below another, overlapping polygons are all measured in one go.
-        tops = np.cumsum(sizes[some, 1]) - sizes[some, 1]
-        shifts = corners[some] - np.column_stack([0 * tops, tops])
-        xy, owner = shapely.get_coordinates(shapes[some], return_index=True)
-        stack = shapely.set_coordinates(shapes[some].copy(), xy - shifts[owner])
-        rows, cells, shares = _covered(stack, sizes[some, 1].sum(), sizes[some, 0].max())
-        owners = np.searchsorted(tops, rows, side="right") - 1
-        bins.add(
-            Patches(owners, cells + shifts[owners], shares),
-            boxes[some],
-            demand[some],
-            middles[some],
-            shapes[some],
-        )
+    for some in _batches((np.ceil(boxes[:, 2:]) - np.floor(boxes[:, :2])).prod(axis=1).astype(np.int64)):
+        patches = _covered(shapes[some], bins.shares.shape)
+        bins.add(patches, boxes[some], demand[some], middles[some], shapes[some])
 
 
 def _batches(sizes: Ints) -> Iterator[Ints]:
@@ -222,8 +208,7 @@ def _add_density(bins: _Bins, density: Density) -> None:
         bins.strays.append((samples[np.repeat(cut, len(SAMPLES))], values[np.repeat(cut, len(SAMPLES))]))
 
 
-def _covered(shapes: Shapes | shapely.Geometry, height: int, width: int) -> tuple[Ints, Ints, Floats]:
-    """The row, the cell and the covered share of each cell that `shapes` overlap."""
-    runs = covered_runs(shapes, height, width)
+def _covered(shapes: Shapes, shape: tuple[int, ...]) -> Patches:
+    runs, owners = covered_runs_of_each(shapes, *shape)
     run, k = count_up(runs.stop - runs.start)
-    return runs.row[run], np.column_stack([runs.start[run] + k, runs.row[run]]), runs.share[run]
+    return Patches(owners[run], np.column_stack([runs.start[run] + k, runs.row[run]]), runs.share[run])
