@@ -66,6 +66,15 @@ def people(rng, case):
     case.total = values.sum()
 
 
+def points(rng, case):
+    """Sometimes the people are at a few points, in place of the raster."""
+    if rng.random() < 0.25:
+        km = awkward_points(rng, 30) * (0.39, 0.99)  # west of the lake
+        weights = rng.lognormal(0, 2, len(km)) * one_of(rng, 1e-9, 1, 1e9)
+        case.demand = geoalloc.Demand.from_layer(sites(km, people=weights), MARKET, weight="people")
+        case.total = weights.sum()
+
+
 def metric(rng, case):
     case.options["metric"] = one_of(rng, "euclidean", "euclidean", "squared")
 
@@ -109,7 +118,7 @@ def reach(rng, case):
     case.options["within"] = one_of(rng, None, 1e-9, 3, 1e9)
 
 
-CHOICES = [people, metric, existing, capacity, siting, costs, reach]
+CHOICES = [people, points, metric, existing, capacity, siting, costs, reach]
 
 
 def drawn(seed):
