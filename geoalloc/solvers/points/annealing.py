@@ -8,6 +8,7 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
+from geoalloc.solvers.search.annealing import Solution
 from geoalloc.space.points.kernels import best_site, cheapest, length, travel_to
 from geoalloc.space.siting import SitingArrays, permitted
 
@@ -28,7 +29,7 @@ def anneal(
     moves: int,
     seed: list[int],
     deadline: Deadline,
-) -> tuple[float, Floats]:
+) -> Solution:
     """The least travel met, and its sites. `rows` are mass, x and y."""
     rng = np.random.default_rng(seed)
     xy = np.ascontiguousarray(rows[:, X : Y + 1])
@@ -51,7 +52,7 @@ def anneal(
         least = _try_moves(
             rows, sites, fixed, metric, siting, owner, trips, draws, targets, heat, least, best
         )
-    return least, best
+    return Solution(least, best)
 
 
 @kernel

@@ -16,6 +16,9 @@ from geoalloc.solvers.methods import Family
 from geoalloc.solvers.points.annealing import NEIGHBOURS, anneal
 from geoalloc.solvers.points.refining import exchanged, hybrid
 from geoalloc.solvers.search import driver as planar
+from geoalloc.solvers.search.annealing import ReducedProblem, Solution, settled
+from geoalloc.solvers.search.cloud import cloud_of
+from geoalloc.solvers.search.crossing import crossed
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.loads import merit, overload
@@ -29,7 +32,8 @@ LEAST_FOR_A_CLOUD = 60  # points, and 3 for each facility
 MOST_ANNEALED = 30_000  # more points are merged for the search
 MERGED_A_FACILITY = 150
 CHAINS = 4
-MOVES_A_FACILITY = 120  # in each chain
+LEGS = 3
+MOVES_A_FACILITY = 200  # in each chain
 MOST_WORK = 2_500_000  # moves × points that each settles, in each chain
 
 
@@ -100,36 +104,36 @@ def _drawn(problem: Problem, n: int, seed: list[int]) -> Floats:
 
 
 def _annealed(problem: Problem, n: int, starts: list[Floats], settings: Settings) -> list[Floats]:
-    """The best sites of each chain, the best first. Capacities are ignored."""
+    """The best sites met, and the join of the chains' best parts. Capacities are ignored."""
     points = points_of(problem)
     rows = np.column_stack([points.demand / points.total, points.xy])
     total = n + problem.fixed
-    settled = len(rows) * (min(1, 1.5 * NEIGHBOURS / total) + 0.01) + total / 10
+    touched = len(rows) * (min(1, 1.5 * NEIGHBOURS / total) + 0.01) + total / 10
     chains = settings.chains(CHAINS)
     moves = (
-        min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 50) / settled)
+        min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 50) / touched)
         * settings.effort
         * CHAINS
         / chains
     )
     shared = problem.fixed, problem.metric, problem.siting.arrays
-    found: list[tuple[float, Floats]] = []
-    # A last round starts every chain from the best of the first.
-    for leg, firsts in enumerate([starts, None]):
-        firsts = firsts or [found[0][1]]
+    reduced = ReducedProblem(cloud_of(points, len(rows), problem.metric), *shared)
+    found: list[Solution] = []
+    for leg in range(LEGS):
+        seeds = [[settings.seed, leg, k] for k in range(chains)]
         calls = [
-            (
-                rows,
-                firsts[k % len(firsts)],
-                *shared,
-                math.ceil(moves / 2),
-                [settings.seed, leg, k],
-                settings.deadline,
-            )
-            for k in range(chains)
+            (rows, starts[k % len(starts)], *shared, math.ceil(moves / LEGS), seed, settings.deadline)
+            for k, seed in enumerate(seeds)
         ]
-        for each in tasks.results(anneal, calls, settings.executor):
-            found.append(each)
-            progress.advance(len(found) / 2 / chains)
-        found.sort(key=lambda each: each[0])
-    return [fitted(problem, sites[problem.fixed :]) for _, sites in found[:2]]
+        ends = sorted(tasks.results(anneal, calls, settings.executor), key=lambda each: each.value)
+        found = sorted(found + ends, key=lambda each: each.value)
+        # The best parts of all go on in one chain, and the others go on as they were.
+        if found[0].value == 0:
+            return [fitted(problem, found[0].sites[problem.fixed :])]
+        joined = settled(reduced, found[0].sites, 0)
+        for other in ends:
+            joined = crossed(reduced, joined, settled(reduced, other.sites, 0))
+        starts = [joined.sites, *(each.sites for each in ends[:-1])]
+        progress.advance((leg + 1) / LEGS)
+    best = [found[0].sites, joined.sites]
+    return [fitted(problem, sites[problem.fixed :]) for sites in best]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 RADII = (1 / 900, 1 / 130)  # of a dot, as shares of the picture's longer side
+RIM = 0.04  # a faint rim takes the lightest shade, which would else hide the smallest points
 INK = 0.12  # the share of the picture that dots would cover if none overlapped
 
 
@@ -37,8 +38,9 @@ def dots(
 
     radius = np.sqrt(INK * picture.size / np.pi / max(int(np.count_nonzero(picture)), 1))
     radius = np.clip(radius, *(max(shape) * np.array(RADII)))
-    steps = np.arange(-int(radius + 1), int(radius + 1) + 1)
-    dot = (np.hypot(steps, steps[:, None]) <= radius + 0.3).astype(float)
+    steps = np.arange(-int(radius + 2), int(radius + 2) + 1)
+    beyond = np.hypot(steps, steps[:, None]) - radius
+    dot = np.select([beyond <= 0.3, beyond <= 1.8], [1.0, RIM])
     middle = np.array([(left + right) / 2, (bottom + top) / 2])
     corners = plane.points(middle + pixel * np.array([[0, 0], [1, 0], [0, 1]]), crs)
     km2 = abs(np.linalg.det(corners[1:] - corners[0]))
