@@ -5,12 +5,14 @@ BIN := $(VENV)/bin
 WORKERS ?= 2
 OLDEST_PYTHON ?= python3.10
 OLDEST := .venv-oldest
+WINDOWS := .venv-windows
+WINE ?= $(if $(filter Windows_NT,$(OS)),,wine)
 
 # Kernels, and the files whose options and constants are compiled into them.
 KERNELS := $(shell grep -rlE --include='*.py' '_support\.compiled|numba' geoalloc)
 KERNELS += geoalloc/space/planar/metrics.py geoalloc/geometry/regions.py
 
-.PHONY: demo test lint dev kernels test-oldest plugin pictures bench clean
+.PHONY: demo test lint dev kernels test-oldest test-windows wheels bandit plugin pictures bench clean
 
 demo: $(VENV)/.base $(VENV)/.fresh
 	$(BIN)/geoalloc demo --overwrite
@@ -36,8 +38,28 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dev]"
 	$(MAKE) test VENV=$(OLDEST) --assume-old=$(OLDEST)/.base --assume-old=$(OLDEST)/.dev
 
+# The engine's tests on a Windows Python. It speaks through a pipe, as under Wine it cannot write to a file.
+test-windows: SHELL := bash
+test-windows: .SHELLFLAGS := -o pipefail -c
+test-windows:
+	@test -n "$(WINDOWS_PYTHON)" || { echo "Name one: make $@ WINDOWS_PYTHON=/path/to/python.exe" >&2; exit 1; }
+	$(call on-windows,"$(WINDOWS_PYTHON)" -m venv $(WINDOWS))
+	$(call on-windows,$(WINDOWS)/Scripts/python.exe -m pip install --quiet --no-compile --only-binary :all: \
+		--editable ".[dev]")
+	$(call on-windows,$(WINDOWS)/Scripts/python.exe -m pytest --ignore tests/qgis_plugin $(PYTEST_ARGS))
+
+wheels: dev
+	UV=$(BIN)/uv bash .ci/wheels
+
 plugin:
 	$(PYTHON) qgis_plugin/build.py
+
+# The QGIS plugin site blocks a zip with any finding.
+bandit: dev
+	rm -rf build/plugin
+	$(BIN)/python qgis_plugin/build.py --dist build/plugin
+	$(BIN)/python -m zipfile --extract build/plugin/*.zip build/plugin
+	$(BIN)/bandit --quiet --recursive build/plugin/geoalloc
 
 pictures: dev $(VENV)/.fresh
 	$(BIN)/python docs/images/make.py
@@ -46,8 +68,10 @@ bench: $(VENV)/.bench $(VENV)/.fresh
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
 
 clean:
-	rm -rf $(VENV) $(OLDEST) build dist geoalloc-demo.*
+	rm -rf $(VENV) $(OLDEST) $(WINDOWS) build dist geoalloc-demo.*
 	find geoalloc -name '*.nb[ic]' -delete
+
+on-windows = $(WINE) $(1) < /dev/null 2>&1 | cat
 
 # Arguments: the interpreter, the folder, and the variable that names another interpreter.
 define new-venv

@@ -20,7 +20,7 @@ ROOT = HERE.parent
 FOLDER = "geoalloc"
 PUBLISHER = ("author", "email", "homepage", "tracker", "repository")
 SAMPLE = ("README.md", "population.tif", "market.gpkg", "facilities.gpkg")
-OLDEST_PIP = (23, 2)  # earlier ones do not start on Python 3.12
+PIPS = ((23, 2), (26, 0))  # earlier ones do not start on Python 3.12, nor later ones on 3.9
 
 Files = dict[str, bytes]
 
@@ -46,15 +46,22 @@ def pip_wheel() -> bytes:
         wheels = [
             wheel
             for wheel in Path(own).rglob("pip-*.whl")
-            if tuple(map(int, re.findall(r"\d+", wheel.name)[:2])) >= OLDEST_PIP
+            if PIPS[0] <= tuple(map(int, re.findall(r"\d+", wheel.name)[:2])) <= PIPS[1]
         ]
         if not wheels:
-            download = ["download", "--quiet", "--no-deps", "--python-version=3.10", "--dest", scratch, "pip"]
+            download = ["download", "--quiet", "--no-deps", "--python-version=3.9", "--dest", scratch, "pip"]
             if subprocess.run([sys.executable, "-m", "pip", *download]).returncode:
                 sys.exit("This Python has no recent pip to put in the zip, and could not download one.")
             wheels = list(Path(scratch).glob("pip-*.whl"))
         with zipfile.ZipFile(wheels[0]) as wheel:
             return zipped({name: wheel.read(name) for name in wheel.namelist() if not name.endswith(".exe")})
+
+
+def dependencies() -> list[str]:
+    listed = (
+        (ROOT / "pyproject.toml").read_text("utf-8").partition("\ndependencies = [")[2].partition("\n]")[0]
+    )
+    return sorted(set(re.findall(r'^ +"([\w-]+)', listed, re.MULTILINE)))
 
 
 def metadata(version: str, engine: Files, publisher: dict[str, str]) -> bytes:
@@ -65,7 +72,8 @@ def metadata(version: str, engine: Files, publisher: dict[str, str]) -> bytes:
     digest = hashlib.sha256(repr(sorted(engine.items())).encode()).hexdigest()[:16]
     # QGIS reads this file with interpolation.
     escaped = {name: value.replace("%", "%%") for name, value in publisher.items()}
-    parser["general"].update({"version": version, "engineDigest": digest, **escaped})
+    about = parser["general"]["about"].format(dependencies=", ".join(dependencies()))
+    parser["general"].update({"version": version, "engineDigest": digest, "about": about, **escaped})
     text = io.StringIO()
     parser.write(text, space_around_delimiters=False)
     return text.getvalue().encode()

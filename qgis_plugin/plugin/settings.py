@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsSettings
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
@@ -31,9 +32,17 @@ def current_engine() -> Engine:
 
 
 def proxy_variables() -> dict[str, str]:
-    """The HTTP proxy of QGIS's options, as pip takes it."""
-    proxy, kinds = QgsNetworkAccessManager.instance().fallbackProxy(), QNetworkProxy.ProxyType
+    """The HTTP proxy of QGIS's options, as pip and uv take it."""
+    network = QgsNetworkAccessManager.instance()
+    proxy = network.fallbackProxy()
+    kinds = QNetworkProxy.ProxyType
     if proxy.type() not in (kinds.HttpProxy, kinds.HttpCachingProxy) or not proxy.hostName():
         return {}
     login = f"{quote(proxy.user(), safe='')}:{quote(proxy.password(), safe='')}@" if proxy.user() else ""
-    return dict.fromkeys(("http_proxy", "https_proxy"), f"http://{login}{proxy.hostName()}:{proxy.port()}")
+    address = f"http://{login}{proxy.hostName()}:{proxy.port()}"
+    variables = {"http_proxy": address, "https_proxy": address}
+    if exempt := [host for url in network.noProxyList() if (host := QUrl(url).host())]:
+        variables["no_proxy"] = ",".join(exempt)
+    # pip prefers the lower case, and uv the upper. Windows has one variable for both.
+    upper = {name.upper(): value for name, value in variables.items()}
+    return upper if os.name == "nt" else variables | upper

@@ -2,103 +2,109 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
-from . import carried, interpreters
+from . import carried, interpreters, packages, standalone
 from .client import Engine
-from .process import Failure, Finished, Watcher, run_python
+from .process import Failure, Watcher, osgeo4w_root, run_python
 
-FIT = "import sys, ssl, sqlite3, ctypes; sys.exit(sys.version_info < (3, 10) or sys.maxsize < 2**32)"
-PACKAGES = 26  # about as many as pip collects; only the progress bar depends on it
-PIP_INSTALL = ("install", "--only-binary=:all:", "--no-input", "--progress-bar=off")
-# A user's pip settings may name an index or a certificate, but must not install elsewhere.
-PIP_VARIABLES = {"PIP_USER": "0", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
-# What pip printed, and what that means. A lost connection also ends in "No matching distribution".
-CAUSES = (
-    ("No space left|not enough space|quota exceeded", "The disk is full. Free 1 GB, and try again."),
-    (
-        "CERTIFICATE_VERIFY_FAILED",
-        "The package server's certificate is not trusted, as happens behind some company firewalls. "
-        "Ask your administrator to set PIP_CERT, or try on another network.",
-    ),
-    (
-        "ConnectionError|ProxyError|Timeout|timed out|Connection (broken|reset|refused)|Retrying",
-        "The packages could not be downloaded. Check the network, and the proxy in Settings > Options > "
-        "Network, and try again.",
-    ),
-    (
-        "Permission denied|Access is denied",
-        "A file could not be written. Close any other QGIS, and try again.",
-    ),
-    (
-        "No matching distribution|ResolutionImpossible",
-        "A package that the engine needs is not on offer for this computer's Python.",
-    ),
-)
+FIT = """import sys, ssl, sqlite3, ctypes
+if sys.version_info < (3, 10) or sys.maxsize < 2**32:
+    sys.exit("It is not a 64-bit Python 3.10 or later.")"""
 
 
-def install(folder: Path, watcher: Watcher, variables: Mapping[str, str], *, afresh: bool = False) -> None:
+class Unfit(Failure):
+    """This Python cannot run the engine."""
+
+
+class NeedsPython(Failure):
+    """No Python on the computer will do, and the user has not agreed to the download of one."""
+
+
+def install(
+    folder: Path,
+    watcher: Watcher,
+    variables: Mapping[str, str],
+    *,
+    afresh: bool = False,
+    download_python: bool = False,
+) -> None:
     """Set the engine up in `folder`. What an earlier set-up left there is kept, unless `afresh`."""
-    engine, variables = Engine(folder), {**variables, **PIP_VARIABLES}
+    engine = Engine(folder)
+    variables = {**variables, **packages.PIP_VARIABLES}
+    own = folder.with_name("python")
     try:
-        watcher.progress("Making a private Python environment", 0.0)
         engine.receipt.unlink(missing_ok=True)
-        if afresh or not _works(engine.python, ["-c", f"import pip.__main__; {FIT}"], watcher):
-            make_environment(engine, interpreters.candidates(), watcher)
-            watcher.progress("Adding pip", 0.02)
-            if not _works(engine.python, ["-m", "ensurepip"], watcher):
-                add_carried_pip(engine, watcher, variables)
-        # numba would reuse a kernel whose own file is unchanged, though one that it calls has changed.
-        for kernel in list(folder.glob("**/site-packages/geoalloc/**/*.nb[ci]")):
-            kernel.unlink()
-        _install_packages(engine, watcher.part(0.06, 0.6), variables)
+        if download_python:
+            pythons = standalone.download(own, watcher.part(0.0, 0.1), variables)
+            watcher = watcher.part(0.1, 1.0)
+        else:
+            pythons = [] if afresh or not engine.python.exists() else [engine.python]
+            pythons += standalone.downloaded(own)
+            pythons += [python for python in interpreters.candidates() if not interpreters.in_app(python)]
+        refusals: dict[Path, Failure] = {}
+        for python in pythons:
+            try:
+                _install_with(python, engine, watcher.part(0.0, 0.6), variables)
+                break
+            except (Unfit, packages.NoWheel) as refusal:
+                refusals[python] = refusal
+        else:
+            raise _giving_up(refusals, downloaded=download_python)
         _warm_up(engine, watcher.part(0.6, 1.0, "Compiling the engine for this computer"))
         engine.receipt.write_text(carried.DIGEST)
     except OSError as error:
-        raise Failure(f"The engine could not be written to {folder} ({error.strerror}).") from error
+        raise Failure(
+            f"The engine could not be written to {folder} ({error.strerror}). "
+            "Close any other QGIS, check the disk's free space, and try again."
+        ) from error
 
 
-def make_environment(engine: Engine, pythons: Iterable[Path], watcher: Watcher) -> None:
-    """Use the first of `pythons` whose environment can run the engine."""
-    tried = []
-    for python in pythons:
-        if engine.folder.exists():
-            shutil.rmtree(engine.folder)
-        engine.folder.mkdir(parents=True)
-        made = _works(python, ["-m", "venv", "--without-pip", str(engine.folder)], watcher)
-        if made and _works(engine.python, ["-c", FIT], watcher):
-            return
-        tried.append(str(python))
-    raise Failure(
-        "The engine needs a 64-bit Python 3.10 or later, and none that works is on this computer. "
-        "Install one from python.org, or a newer QGIS, and try again.",
-        f"Tried: {', '.join(tried)}",
+def make_environment(engine: Engine, python: Path, watcher: Watcher) -> None:
+    if engine.folder.exists():
+        shutil.rmtree(engine.folder)
+    engine.folder.mkdir(parents=True)
+    _require(python, ["-m", "venv", "--without-pip", str(engine.folder)], watcher)
+    if root := osgeo4w_root(python):
+        # Its sqlite3, ssl and C++ libraries are in a folder that only its own sitecustomize makes known.
+        libraries = ascii(str(root / "bin"))
+        line = f"import os; os.path.isdir({libraries}) and os.add_dll_directory({libraries})\n"
+        for site in list(engine.folder.glob("**/site-packages")):
+            (site / "osgeo4w.pth").write_text(line)
+    _require(engine.python, ["-c", FIT], watcher)
+
+
+def _install_with(python: Path, engine: Engine, watcher: Watcher, variables: Mapping[str, str]) -> None:
+    watcher.progress("Making a private Python environment", 0.0)
+    if python == engine.python:
+        _require(python, ["-c", f"import pip.__main__; {FIT}"], watcher)
+    else:
+        make_environment(engine, python, watcher)
+        watcher.progress("Adding pip", 0.03)
+        if run_python(engine.python, ["-m", "ensurepip"], watcher).status:
+            packages.add_carried_pip(engine.python, watcher, variables)
+    # numba would reuse a kernel whose own file is unchanged, though one that it calls has changed.
+    for kernel in list(engine.folder.glob("**/site-packages/geoalloc/**/*.nb[ci]")):
+        kernel.unlink()
+    packages.install_engine(engine.python, watcher.part(0.1, 1.0), variables)
+
+
+def _giving_up(refusals: Mapping[Path, Failure], *, downloaded: bool) -> Failure:
+    details = "\n\n".join(f"{python}: {failure}\n{failure.details}" for python, failure in refusals.items())
+    lacks = [failure for failure in refusals.values() if isinstance(failure, packages.NoWheel)]
+    if not downloaded:
+        why = f": the package index has no {lacks[-1].package} for them" if lacks else ""
+        return NeedsPython(f"The engine cannot use the Pythons on this computer{why}.", details)
+    if lacks:
+        return Failure(str(lacks[-1]), details)
+    return Failure(
+        "The downloaded Python does not run here, perhaps because the computer forbids programs in your "
+        f"profile. Ask your administrator to install Python {standalone.VERSION}, and try again.",
+        details,
     )
-
-
-def add_carried_pip(engine: Engine, watcher: Watcher, variables: Mapping[str, str]) -> None:
-    """Debian and Ubuntu leave ensurepip out of the Python that QGIS brings."""
-    arguments = [str(carried.PIP / "pip"), *PIP_INSTALL, "--ignore-installed", "pip"]
-    _check(run_python(engine.python, arguments, watcher, variables=variables, merged=True))
-
-
-def _install_packages(engine: Engine, watcher: Watcher, variables: Mapping[str, str]) -> None:
-    seen = set()
-
-    def hear(line: str) -> None:
-        if package := re.match(r"(?:Collecting|Requirement already satisfied:) ([\w.-]+)", line):
-            seen.add(package[1])
-            watcher.progress(f"Downloading {package[1]}", 0.05 + 0.55 * min(len(seen) / PACKAGES, 1))
-        elif line.startswith("Installing collected packages"):
-            watcher.progress("Installing the packages", 0.65)
-
-    watcher.progress("Looking up the packages", 0.0)
-    arguments = ["-m", "pip", *PIP_INSTALL, str(carried.SOURCE)]
-    _check(run_python(engine.python, arguments, watcher, on_line=hear, variables=variables, merged=True))
 
 
 def _warm_up(engine: Engine, watcher: Watcher) -> None:
@@ -108,15 +114,11 @@ def _warm_up(engine: Engine, watcher: Watcher) -> None:
         engine.run("demo", [f"--output={Path(scratch, 'demo.gpkg')}"], watcher)
 
 
-def _works(python: Path, arguments: list[str], watcher: Watcher) -> bool:
+def _require(python: Path, arguments: list[str], watcher: Watcher) -> None:
     try:
-        return run_python(python, arguments, watcher).status == 0
-    except Failure:
+        done = run_python(python, arguments, watcher)
+    except Failure as failure:
         watcher.check()
-        return False
-
-
-def _check(pip: Finished) -> None:
-    if pip.status:
-        causes = (cause for sign, cause in CAUSES if re.search(sign, pip.log))
-        raise Failure(next(causes, f"pip stopped with: {pip.last_words}"), pip.log)
+        raise Unfit(str(failure)) from failure
+    if done.status:
+        raise Unfit(f"It stopped with status {done.status}.", done.log)

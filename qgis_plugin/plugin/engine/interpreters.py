@@ -10,6 +10,11 @@ from pathlib import Path
 _NAME = re.compile(r"python(3(\.\d+)?)?(\.exe)?", re.IGNORECASE)
 
 
+def in_app(python: Path) -> bool:
+    """Whether it is part of a macOS app: too old, or so signed that it loads no compiled package of pip's."""
+    return sys.platform == "darwin" and any(folder.suffix == ".app" for folder in python.resolve().parents)
+
+
 def candidates() -> list[Path]:
     """QGIS's own first, then those on the PATH, then those in the installers' usual places."""
     # On Windows and macOS sys.executable is QGIS itself, so only its folder is a clue.

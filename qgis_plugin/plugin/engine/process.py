@@ -1,11 +1,11 @@
-"""Run another Python, untouched by QGIS's environment, and end it on request."""
+"""Run another program, untouched by QGIS's environment, and end it on request."""
 
 from __future__ import annotations
 
 import os
 import queue
 import signal
-import subprocess
+import subprocess  # nosec B404
 import sys
 import tempfile
 import threading
@@ -13,13 +13,23 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 # QGIS points these at its own libraries and data, which the engine's wheels cannot use.
 FOREIGN = (
-    "PYTHON", "__PYVENV", "VIRTUAL_ENV", "PROJ_", "GDAL_", "GEOTIFF_", "QT_", "DYLD_",
-    "LD_LIBRARY_PATH", "LD_PRELOAD",
-)  # fmt: skip
+    "PYTHON",
+    "__PYVENV",
+    "VIRTUAL_ENV",
+    "PROJ_",
+    "GDAL_",
+    "GEOTIFF_",
+    "QT_",
+    "DYLD_",
+    "LD_LIBRARY_PATH",
+    "LD_PRELOAD",
+)
+# These would override the user's PIP_CERT, and the system's certificates, with OSGeo4W's own.
+CERTIFICATES = ("CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 0.3
 
@@ -72,9 +82,18 @@ class Finished(NamedTuple):
         return next((line.strip() for line in reversed(self.lines) if line.strip()), "")
 
 
-def run_python(
-    python: Path,
-    arguments: Sequence[str | Path],
+def osgeo4w_root(path: str | Path) -> Path | None:
+    """The folder of QGIS for Windows, if `path` lies in it."""
+    root = os.environ.get("OSGEO4W_ROOT")
+    return Path(root) if root and Path(path).resolve().is_relative_to(Path(root).resolve()) else None
+
+
+def run_python(python: Path, arguments: Sequence[str | Path], watcher: Watcher, **settings: Any) -> Finished:
+    return run([python, "-I", "-u", "-X", "utf8", *arguments], watcher, **settings)
+
+
+def run(
+    command: Sequence[str | Path],
     watcher: Watcher,
     *,
     on_line: Callable[[str], None] = lambda line: None,
@@ -83,11 +102,12 @@ def run_python(
 ) -> Finished:
     """Run to the end, passing each line of stderr (and of stdout, if `merged`) to `on_line`."""
     watcher.check()
-    environment = {name: value for name, value in os.environ.items() if not name.upper().startswith(FOREIGN)}
+    environment = {name: value for name, value in os.environ.items() if not _is_foreign(name.upper(), value)}
     with tempfile.TemporaryFile() as output:
         try:
-            process = subprocess.Popen(
-                [str(python), "-I", "-u", "-X", "utf8", *map(str, arguments)],
+            # No shell reads the arguments.
+            process = subprocess.Popen(  # nosec B603
+                list(map(str, command)),
                 env={**environment, **(variables or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE if merged else output,
@@ -96,7 +116,7 @@ def run_python(
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except OSError as error:
-            raise Failure(f"{python} cannot be started ({error.strerror}).") from error
+            raise Failure(f"{command[0]} cannot be started ({error.strerror}).") from error
         try:
             lines = _follow(process, watcher, on_line)
         except BaseException:
@@ -104,6 +124,10 @@ def run_python(
             raise
         output.seek(0)
         return Finished(process.returncode, output.read().decode(errors="replace"), lines)
+
+
+def _is_foreign(name: str, value: str) -> bool:
+    return name.startswith(FOREIGN) or (name in CERTIFICATES and osgeo4w_root(value) is not None)
 
 
 def _follow(process: subprocess.Popen[bytes], watcher: Watcher, on_line: Callable[[str], None]) -> list[str]:
