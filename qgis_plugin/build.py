@@ -19,7 +19,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 FOLDER = "geoalloc"
 PUBLISHER = ("author", "email", "homepage", "tracker", "repository")
-SAMPLE = ("README.md", "population.tif", "market.gpkg", "facilities.gpkg")
+SAMPLE = (".md", ".tif", ".gpkg", ".csv")
 PIPS = ((23, 2), (26, 0))  # earlier ones do not start on Python 3.12, nor later ones on 3.9
 
 Files = dict[str, bytes]
@@ -95,8 +95,10 @@ def build(folder: Path, publisher: dict[str, str]) -> Path:
     (version,) = re.findall(r'__version__ = "(.+)"', engine["geoalloc/_version.py"].decode())
     files = files_under(HERE / "plugin")
     files |= {f"carried/engine/{name}": data for name, data in engine.items()}
-    files |= {f"carried/sample/{name}": (ROOT / "sample_data" / name).read_bytes() for name in SAMPLE}
+    sample = files_under(ROOT / "sample_data", "carried/sample/")
+    files |= {name: data for name, data in sample.items() if name.endswith(SAMPLE)}
     files |= {
+        "options.py": engine["geoalloc/options.py"],
         "carried/pip.whl": pip_wheel(),
         "LICENSE": engine["LICENSE"],
         "metadata.txt": metadata(version, engine, publisher),

@@ -5,25 +5,29 @@ from __future__ import annotations
 from itertools import chain, count
 from pathlib import Path
 
-from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl
 
-from .plan_files import layer_sources
+from .plan_files import LAYERS, layer_sources
+
+TIME_LAYER = "Minutes to the facility"
 
 
-def plan_layers(plan: Path | None, table: Path | None = None) -> list[QgsVectorLayer]:
+def plan_layers(plan: Path | None, table: Path | None, minutes: Path | None) -> list[QgsMapLayer]:
     """The layers with their stored styles, from the bottom of the map up."""
     wanted = []
     if table is not None:
         address = bytes(QUrl.fromLocalFile(str(table)).toEncoded()).decode()
         wanted.append((f"{address}?type=csv&geomType=none", "Sweep", "delimitedtext"))
+    if minutes is not None:
+        wanted.append((str(minutes), TIME_LAYER, "gdal"))
     if plan is not None:
-        regions, facilities = layer_sources(plan)
-        wanted += [(regions, "Service regions", "ogr"), (facilities, "Facilities", "ogr")]
+        wanted += [(source, LAYERS[layer], "ogr") for layer, source in layer_sources(plan).items()]
     layers = []
     for place, (source, name, provider) in enumerate(wanted):
         # A layer's id starts with its first name, and older Processing stacks layers in the order of ids.
-        layers.append(QgsVectorLayer(source, f"plan{place}", provider))
+        kind = QgsRasterLayer if provider == "gdal" else QgsVectorLayer
+        layers.append(kind(source, f"plan{place}", provider))
         layers[-1].setName(name)
     return layers
 
@@ -36,13 +40,13 @@ def add_group(layers: list[QgsMapLayer], name: str) -> str:
     group = root.insertGroup(0, next(each for each in names if root.findGroup(each) is None))
     for layer in layers:
         project.addMapLayer(layer, False)
-        group.insertLayer(0, layer).setExpanded(layer.name() == "Facilities")
+        group.insertLayer(0, layer).setExpanded(layer.name() in (LAYERS["facilities"], TIME_LAYER))
     group.setExpanded(False)  # the view shows an empty group closed, until it hears of a change
     group.setExpanded(True)
     return str(group.name())
 
 
-def load_on_completion(layers: list[QgsVectorLayer], group: str, context: QgsProcessingContext) -> None:
+def load_on_completion(layers: list[QgsMapLayer], group: str, context: QgsProcessingContext) -> None:
     """Leave the layers for Processing to add, since a model's steps do not run on the project's thread."""
     for place, layer in enumerate(layers):
         details = QgsProcessingContext.LayerDetails(layer.name(), context.project())

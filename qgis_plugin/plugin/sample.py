@@ -7,6 +7,7 @@ import shutil
 from qgis.core import (
     QgsColorRampShader,
     QgsFillSymbol,
+    QgsLineSymbol,
     QgsMapLayer,
     QgsMarkerSymbol,
     QgsProject,
@@ -23,8 +24,8 @@ from .engine import carried
 SHADES = {0: "#f7f5ee", 2: "#e3dcc8", 10: "#b9a58a", 50: "#75586a", 250: "#241638"}  # people per pixel
 
 
-def load_sample() -> tuple[QgsMapLayer, QgsMapLayer]:
-    """Add whichever of its layers the project lacks, and return the demand and the market."""
+def load_sample() -> dict[str, QgsMapLayer]:
+    """Add whichever of its layers the project lacks, and return those that fill in the dialog, by field."""
     # Copies, so that a saved project outlives an upgrade of the plugin.
     folder = settings.home() / "sample"
     folder.mkdir(parents=True, exist_ok=True)
@@ -33,12 +34,17 @@ def load_sample() -> tuple[QgsMapLayer, QgsMapLayer]:
             shutil.copyfile(file, folder / file.name)
 
     present = {layer.source(): layer for layer in QgsProject.instance().mapLayers().values()}
-    makers = {"population.tif": _population, "market.gpkg": _market, "facilities.gpkg": _facilities}
+    makers = {
+        "population.tif": _population,
+        "market.gpkg": _market,
+        "roads.gpkg": _roads,
+        "facilities.gpkg": _facilities,
+    }
     sources = {(folder / name).as_posix(): make for name, make in makers.items()}
     layers = [present[source] if source in present else make(source) for source, make in sources.items()]
     if new := [layer for layer, source in zip(layers, sources) if source not in present]:
         project.add_group(new, "Sample data (synthetic)")
-    return layers[0], layers[1]
+    return dict(zip(("DEMAND", "MARKET", "ROADS"), layers))
 
 
 def _population(source: str) -> QgsRasterLayer:
@@ -62,6 +68,12 @@ def _population(source: str) -> QgsRasterLayer:
 def _market(source: str) -> QgsVectorLayer:
     layer = QgsVectorLayer(source, "Sample market")
     layer.renderer().setSymbol(QgsFillSymbol.createSimple({"style": "no", "outline_color": "#6b7580"}))
+    return layer
+
+
+def _roads(source: str) -> QgsVectorLayer:
+    layer = QgsVectorLayer(source, "Sample roads")
+    layer.renderer().setSymbol(QgsLineSymbol.createSimple({"color": "#4a4a4a", "width": "0.25"}))
     return layer
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,20 +16,23 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
+    QgsProcessingOutputRasterLayer,
     QgsProcessingOutputString,
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterFileDestination,
+    QgsProcessingUtils,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from .. import project, settings
 from ..engine.client import NotReady
 from ..engine.process import Failure, Watcher
-from ..plan_files import layer_sources
+from ..plan_files import LAYERS, layer_sources
 from . import fields, wording
 from .parameters import parameter
 from .request import Request
+from .vectors import is_street_map
 
 PLAN_FORMATS = "GeoPackage (*.gpkg);;Shapefiles (*.shp);;GeoJSON (*.geojson)"
 COPYING_SHARE = 0.05  # of the progress bar
@@ -37,8 +40,19 @@ FIGURES = {
     "FACILITY_COUNT": ("n", "Number of facilities, existing ones included"),
     "TOTAL_DEMAND": ("demand", "Demand served"),
     "MEAN_KM": ("mean_km", "Mean distance (km)"),
-    "TRAVEL": ("travel", "Travel (demand × distance)"),
+    "MEAN_MIN": ("mean_min", "Mean travel time (min)"),
+    "UNREACHED_DEMAND": ("unreached", "Demand that can reach no facility"),
+    "COVERED_DEMAND": ("within", "Demand within reach"),
+    "TRAVEL": ("travel", "Travel (demand × km or min)"),
     "COST": ("cost", "Total cost"),
+    "GAP": ("gap", "Proven gap to the best possible plan"),
+}
+LAYER_OUTPUTS = {
+    "regions": "REGION_LAYER",
+    "facilities": "FACILITY_LAYER",
+    "unreached": "UNREACHED_LAYER",
+    "closed": "CLOSED_LAYER",
+    "zones": "ZONE_LAYER",
 }
 
 
@@ -46,8 +60,7 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
     command: ClassVar[str]
     title: ClassVar[str]
     help: ClassVar[tuple[str, ...]]  # paragraphs
-    basic: ClassVar[tuple[fields.Field, ...]]  # the engine's positional arguments first, in its order
-    advanced: ClassVar[tuple[fields.Field, ...]]
+    basic: ClassVar[tuple[str, ...]]  # the parameters that are not advanced
     plan_output: ClassVar[str] = "OUTPUT"
 
     def name(self) -> str:
@@ -72,29 +85,42 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for field in (*self.basic, *self.advanced):
-            self.addParameter(parameter(field, advanced=field in self.advanced))
+        for name in self.basic:
+            self.addParameter(parameter(fields.FIELDS[name], advanced=False))
+        for field in fields.fields_of(self.command):
+            if field.name not in self.basic:
+                self.addParameter(parameter(field, advanced=True))
         load = QgsProcessingParameterBoolean("LOAD", "Add the result to the project", True)
         load.setHelp("Turn this off for the inner steps of a model.")
         self.addParameter(load)
         self.add_destinations()
-        self.addOutput(QgsProcessingOutputVectorLayer("REGION_LAYER", "Service regions"))
-        self.addOutput(QgsProcessingOutputVectorLayer("FACILITY_LAYER", "Facilities"))
+        for layer, name in LAYER_OUTPUTS.items():
+            self.addOutput(QgsProcessingOutputVectorLayer(name, LAYERS[layer]))
         for name, (_, label) in FIGURES.items():
             self.addOutput(QgsProcessingOutputNumber(name, label))
         self.addOutput(QgsProcessingOutputString("SUMMARY", "All figures and warnings, as JSON"))
 
     def add_destinations(self) -> None:
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Plan", PLAN_FORMATS))
+        self.add_optional_file("REPORT", "Report", "HTML files (*.html)")
+        self.add_optional_file("TIME_RASTER", "Raster of travel time", "GeoTIFF (*.tif)")
+        self.addOutput(QgsProcessingOutputRasterLayer("TIME_LAYER", project.TIME_LAYER))
+
+    def add_optional_file(self, name: str, label: str, formats: str) -> None:
         self.addParameter(
-            QgsProcessingParameterFileDestination(
-                "REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False
-            )
+            QgsProcessingParameterFileDestination(name, label, formats, optional=True, createByDefault=False)
         )
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> Any:
+        # To check an OpenStreetMap file, QGIS would read all of it.
+        others = {
+            n: given for n, given in parameters.items() if not is_street_map(fields.FIELDS.get(n), given)
+        }
+        return super().checkParameterValues(others, context)
 
     def own_options(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
         """The engine's options that no field gives."""
-        return [f"--{name.lower()}={path}" for name, path in self.files.items()]
+        return [f"--{name.lower().replace('_', '-')}={path}" for name, path in self.files.items()]
 
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -102,7 +128,7 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
         self.refusal: Failure | None = None
         try:
             self.engine = settings.current_engine()
-            self.request = Request(self, (*self.basic, *self.advanced), parameters, context)
+            self.request = Request(self, fields.fields_of(self.command), parameters, context)
             self.files = {
                 each.name(): Path(path).absolute()
                 for each in self.destinationParameterDefinitions()
@@ -110,8 +136,12 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
             }
             for path in self.files.values():
                 self.request.check_output(path)
+            self.load = self.parameterAsBoolean(parameters, "LOAD", context) and context.project() is not None
+            if self.load and self.request.timed and self.parameterDefinition("TIME_RASTER"):
+                self.files.setdefault(
+                    "TIME_RASTER", Path(QgsProcessingUtils.generateTempFilename("time.tif"))
+                )
             self.options = self.own_options(parameters, context)
-            self.load = self.parameterAsBoolean(parameters, "LOAD", context)
         except Failure as failure:
             self.refusal = failure  # raised from here, it would not reach the caller of processing.run
         return True
@@ -119,11 +149,12 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
+        if self.refusal is not None:
+            raise QgsProcessingException(str(self.refusal))
         warnings: list[str] = []
-        watcher = _watcher(feedback, warnings)
-        with _as_processing_error(), tempfile.TemporaryDirectory(prefix="geoalloc-") as scratch:
-            if self.refusal is not None:
-                raise self.refusal
+        handed = self.request.handed
+        watcher = _watcher(feedback, warnings, handed)
+        with _as_processing_error(handed), tempfile.TemporaryDirectory(prefix="geoalloc-") as scratch:
             self.engine.check(watcher)
             arguments = self.request.arguments(Path(scratch), watcher.part(0, COPYING_SHARE))
             watcher = watcher.part(COPYING_SHARE, 1)
@@ -138,21 +169,25 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
 
         results: dict[str, Any] = {name: str(path) for name, path in self.files.items()}
         if plan := self.files.get(self.plan_output):
-            results["REGION_LAYER"], results["FACILITY_LAYER"] = layer_sources(plan)
+            results.update({LAYER_OUTPUTS[layer]: source for layer, source in layer_sources(plan).items()})
+        if "TIME_RASTER" in results:
+            results["TIME_LAYER"] = results["TIME_RASTER"]
         results.update({name: figures[key] for name, (key, _) in FIGURES.items()})
         return {**results, "SUMMARY": json.dumps(self.figures)}
 
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        if self.load and context.project() is not None:
+        if self.load:
             table = self.files["OUTPUT"] if self.plan_output != "OUTPUT" else None
-            layers = project.plan_layers(self.files.get(self.plan_output), table)
+            layers = project.plan_layers(
+                self.files.get(self.plan_output), table, self.files.get("TIME_RASTER")
+            )
             project.load_on_completion(layers, wording.title(self.figures), context)
         return {}  # which leaves the results of processAlgorithm as they are
 
 
-def _watcher(feedback: QgsProcessingFeedback, warnings: list[str]) -> Watcher:
+def _watcher(feedback: QgsProcessingFeedback, warnings: list[str], handed: Mapping[str, str]) -> Watcher:
     last_stage = ""
 
     def progress(stage: str, fraction: float) -> None:
@@ -162,7 +197,7 @@ def _watcher(feedback: QgsProcessingFeedback, warnings: list[str]) -> Watcher:
         feedback.setProgress(100 * fraction)
 
     def warn(message: str) -> None:
-        if (message := wording.without_options(message)) not in warnings:
+        if (message := wording.in_users_terms(message, handed)) not in warnings:
             warnings.append(message)
             feedback.pushWarning(message)
 
@@ -170,7 +205,7 @@ def _watcher(feedback: QgsProcessingFeedback, warnings: list[str]) -> Watcher:
 
 
 @contextmanager
-def _as_processing_error() -> Iterator[None]:
+def _as_processing_error(handed: Mapping[str, str]) -> Iterator[None]:
     """Processing shows its own exception as a sentence, and any other as a traceback."""
     try:
         yield
@@ -178,6 +213,6 @@ def _as_processing_error() -> Iterator[None]:
         if failure.details:
             QgsMessageLog.logMessage(failure.details, "geoalloc", notifyUser=False)
         message = failure.with_directions() if isinstance(failure, NotReady) else str(failure)
-        raise QgsProcessingException(wording.without_options(message)) from None
+        raise QgsProcessingException(wording.in_users_terms(message, handed)) from None
     except OSError as error:
         raise QgsProcessingException(f"The layers could not be handed to the engine: {error}.") from None

@@ -1,4 +1,4 @@
-"""The four algorithms, each a command of the engine."""
+"""The algorithms, each a command of the engine. Options that are not named here are advanced parameters."""
 
 from __future__ import annotations
 
@@ -7,18 +7,19 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingParameterFileDestination
 
 from ..engine.process import Failure
-from . import fields as f
 from .base import PLAN_FORMATS, PlanAlgorithm
 
 _INPUTS = (
-    "Say whether the demand's pixels are counts or a density per km². The layers may be in any CRS; "
-    "distances are km, and the plan is in the CRS of the polygons."
+    "People are a raster, or points or polygons with a field that counts them. Trips are straight lines, in "
+    "km; with roads or friction they are minutes, and the advanced parameters add speeds, land cover, slopes "
+    "and barriers. The layers may be in any CRS, and the plan is in that of the area."
 )
 _PLAN = (
-    "The plan has two styled layers, the service regions and the facilities, with the demand, distances and "
-    "costs of each. For plan.shp they are plan_regions.shp and plan_facilities.shp."
+    "The plan has styled layers of the service regions and the facilities, with the demand, trips and costs "
+    "of each. For plan.shp they are plan_regions.shp and plan_facilities.shp."
 )
-_LIMITS = (*f.WHERE_TO_BUILD, *f.CAPACITIES, *f.TRIPS, *f.SEARCH, f.WITHIN, *f.READING)
+_PEOPLE = ("DEMAND", "BAND", "WEIGHT", "VALUES")
+_TRAVEL = ("ROADS", "MODE", "FRICTION")
 
 
 class Solve(PlanAlgorithm):
@@ -32,21 +33,19 @@ class Solve(PlanAlgorithm):
         _INPUTS,
         _PLAN,
     )
-    basic = (*f.RASTER, f.MARKET, f.N, f.FIXED_COST, f.TRANSPORT_COST, f.EXISTING)
-    advanced = (f.CAPACITY_COST, f.SCALE_EXPONENT, *_LIMITS, f.START)
+    basic = (*_PEOPLE, "MARKET", *_TRAVEL, "N", "FIXED_COST", "TRANSPORT_COST", "EXISTING")
 
 
 class Evaluate(PlanAlgorithm):
     command = "evaluate"
     title = "Evaluate facilities"
     help = (
-        "Draws the service regions of given facilities, and works out their demand and distances.",
+        "Draws the service regions of given facilities, and works out their demand and trips.",
         "Demand goes to its nearest facility. With capacities, regions shift until none is overloaded.",
         _INPUTS,
         _PLAN,
     )
-    basic = (*f.RASTER, f.MARKET, f.FACILITIES, f.WITHIN)
-    advanced = (f.CAPACITY, f.FACILITY_CAPACITY, *f.COSTS[1:], *f.TRIPS, *f.READING)
+    basic = (*_PEOPLE, "MARKET", *_TRAVEL, "FACILITIES", "WITHIN")
 
 
 class Locate(PlanAlgorithm):
@@ -58,36 +57,32 @@ class Locate(PlanAlgorithm):
         _INPUTS,
         _PLAN,
     )
-    basic = (*f.RASTER, f.DISTRICTS)
-    advanced = (*f.WHERE_TO_BUILD, *f.COSTS, *f.TRIPS, f.WITHIN, *f.READING)
+    basic = (*_PEOPLE, "DISTRICTS", *_TRAVEL)
 
 
 class Sweep(PlanAlgorithm):
     command = "sweep"
     title = "Compare numbers of facilities"
     help = (
-        "Makes a plan for each number of facilities in a range, and tabulates cost and distances.",
+        "Makes a plan for each number of facilities in a range, and tabulates cost and trips.",
         "The table shows what each further facility gains. The best plan is the cheapest; without a fixed "
         "cost that is the one with most facilities. A time limit is for the whole range.",
         _INPUTS,
     )
-    basic = (*f.RASTER, f.MARKET, f.N_FROM, f.N_TO, f.N_STEP, f.FIXED_COST, f.TRANSPORT_COST, f.EXISTING)
-    advanced = (f.CAPACITY_COST, f.SCALE_EXPONENT, *_LIMITS)
+    span = ("N_FROM", "N_TO", "N_STEP")
+    basic = (*_PEOPLE, "MARKET", *_TRAVEL, *span, "FIXED_COST", "TRANSPORT_COST", "EXISTING")
     plan_output = "PLAN"
 
     def add_destinations(self) -> None:
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Table", "CSV files (*.csv)"))
-        self.addParameter(
-            QgsProcessingParameterFileDestination(
-                "PLAN", "Best plan", PLAN_FORMATS, optional=True, createByDefault=False
-            )
-        )
+        self.add_optional_file("PLAN", "Best plan", PLAN_FORMATS)
 
     def own_options(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
-        first, last, step = (
-            self.parameterAsInt(parameters, field.name, context) for field in (f.N_FROM, f.N_TO, f.N_STEP)
-        )
+        first, last, step = (self.parameterAsInt(parameters, name, context) for name in self.span)
         if first > last:
             raise Failure(f"The range of facilities runs from {first} down to {last}. Put the smaller first.")
         best = ["--plan", "best", str(self.files["PLAN"])] if "PLAN" in self.files else []
         return ["-n", f"{first}:{last}:{step}", f"--output={self.files['OUTPUT']}", *best]
+
+
+ALGORITHMS = (Solve, Evaluate, Locate, Sweep)

@@ -5,49 +5,59 @@ from __future__ import annotations
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
-from . import fields
+from . import fields, wording
 
-SHAPES = {
-    "point": QgsProcessing.SourceType.TypeVectorPoint,
-    "polygon": QgsProcessing.SourceType.TypeVectorPolygon,
+_Type = QgsProcessing.SourceType
+TYPES = {
+    "raster": _Type.TypeRaster,
+    "point": _Type.TypeVectorPoint,
+    "line": _Type.TypeVectorLine,
+    "polygon": _Type.TypeVectorPolygon,
+    "table": _Type.TypeVector,
 }
 
 
 def parameter(field: fields.Field, *, advanced: bool) -> QgsProcessingParameterDefinition:
-    made = _definition(field)
-    made.setHelp(field.help)
+    made = _definition(field, field.name, field.label)
+    made.setHelp(wording.without_options(field.help))
     if advanced:
         made.setFlags(made.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return made
 
 
-def _definition(field: fields.Field) -> QgsProcessingParameterDefinition:
-    name, label = field.name, field.label
-    if isinstance(field, fields.Raster):
-        return QgsProcessingParameterRasterLayer(name, label)
+def _definition(field: fields.Field, name: str, label: str) -> QgsProcessingParameterDefinition:
+    if isinstance(field, fields.Layer):
+        types = [TYPES[each] for each in field.takes]
+        if field.takes == ("raster",):
+            return QgsProcessingParameterRasterLayer(name, label, optional=field.optional)
+        if "raster" in field.takes:
+            return QgsProcessingParameterMapLayer(name, label, None, field.optional, types)
+        return QgsProcessingParameterFeatureSource(name, label, types, optional=field.optional)
     if isinstance(field, fields.Band):
-        return QgsProcessingParameterBand(name, label, None, fields.DEMAND.name, optional=True)
-    if isinstance(field, fields.Features):
-        shapes = [SHAPES[shape] for shape in field.shapes]
-        return QgsProcessingParameterFeatureSource(name, label, shapes, optional=bool(field.flag))
-    if isinstance(field, fields.Capacities):
+        return QgsProcessingParameterBand(name, label, None, "DEMAND", optional=True)
+    if isinstance(field, fields.Column):
         return QgsProcessingParameterField(name, label, None, field.layer, optional=True)
     if isinstance(field, fields.Choice):
-        return QgsProcessingParameterEnum(name, label, [text for _, text in field.options], defaultValue=0)
+        return QgsProcessingParameterEnum(name, label, list(field.choices.values()), defaultValue=0)
+    if isinstance(field, fields.Switch):
+        return QgsProcessingParameterBoolean(name, label, False)
     if isinstance(field, fields.Number):
         kinds = QgsProcessingParameterNumber.Type
+        unit = "0 to 1" if isinstance(field, fields.Share) else field.unit.format(trip="km or min")
         return QgsProcessingParameterNumber(
             name,
-            f"{label} ({field.unit})" if field.unit else label,
+            f"{label} ({unit})" if unit else label,
             kinds.Integer if field.whole else kinds.Double,
             field.default,
             optional=field.default is None,

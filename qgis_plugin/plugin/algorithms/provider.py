@@ -5,7 +5,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import settings
 from ..engine import carried
-from .commands import Evaluate, Locate, Solve, Sweep
+from .commands import ALGORITHMS
 
 
 class Provider(QgsProcessingProvider):
@@ -25,5 +25,5 @@ class Provider(QgsProcessingProvider):
         return settings.ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Solve, Evaluate, Locate, Sweep):
+        for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
-from . import fields
+from .fields import FIELDS
 
 # The engine spells an option as "--values (values= in Python)" or "(-n; n= in Python)"; click quotes it.
-_OPTION = re.compile(r"(--[a-z-]+) \([^()]*in Python[^()]*\)|'(--[a-z-]+)'")
+_OPTION = re.compile(r"(?<![\w-])('?)(--[a-z-]+)\1(?: \([^()]*in Python[^()]*\))?")
 _ASIDE = re.compile(r" \(-[-a-z]+; \S+ in Python\)")
 _OPTIONS = {
-    **{each.flag: f"“{each.label}”" for each in vars(fields).values() if isinstance(each, fields.Field)},
-    "--raster-crs": "the demand's Layer CRS menu",
-    "--market-crs": "the market's Layer CRS menu",
+    **{each.flag: f"“{each.label}”" for each in reversed(FIELDS.values())},
+    "--time-raster": "“Raster of travel time”",
+    "--raster-crs": "the raster's Layer CRS menu",
+    "--market-crs": "the area's Layer CRS menu",
+    "--demand-crs": "its Layer CRS menu",
     "--sites-crs": "its Layer CRS menu",
 }
 
@@ -22,7 +26,23 @@ _OPTIONS = {
 def without_options(message: str) -> str:
     """Name the plugin's field where the engine names an option of its command line."""
     message = message.replace("set --capacity (capacity= in Python) to none", "leave the capacities unset")
-    return _OPTION.sub(lambda found: _OPTIONS.get(found[1] or found[2], found[0]), _ASIDE.sub("", message))
+    return _OPTION.sub(lambda found: _OPTIONS.get(found[2], found[0]), _ASIDE.sub("", message))
+
+
+def in_users_terms(message: str, handed: Mapping[str, str]) -> str:
+    """Also name the user's layer where the engine names the file that it was `handed` for it."""
+    layers: dict[str, set[str]] = {}
+    for source, layer in handed.items():
+        path = source.partition("|")[0]
+        for spelling in (source, path, PurePath(path).name):
+            layers.setdefault(spelling, set()).add(layer)
+    known = sorted((spelling for spelling in layers if len(layers[spelling]) == 1), key=len, reverse=True)
+    message = without_options(message)
+    if not known:
+        return message
+    # Not the end of another name, or of another path such as the output's.
+    files = rf"(?<![\w./\\-])(?:{'|'.join(map(re.escape, known))})(?!\w)"
+    return re.sub(files, lambda found: f"“{min(layers[found[0]])}”", message)
 
 
 def amount(value: float) -> str:
@@ -39,35 +59,62 @@ def title(figures: dict[str, Any]) -> str:
     return f"{total:,} {'existing ' if existing else ''}{'facility' if total == 1 else 'facilities'}"
 
 
+def unit(figures: dict[str, Any]) -> str:
+    """That of trips, as the names of figures end in it."""
+    return "km" if figures["mean_min"] is None else "min"
+
+
 def key_figures(figures: dict[str, Any]) -> list[tuple[str, str]]:
-    def distance(name: str) -> str:
+    trips = unit(figures)
+    everyone = figures["demand"] + (figures["unreached"] or 0)
+
+    def trip(name: str) -> str:
+        before = figures[f"before_{name}_{trips}"]
+        earlier = "" if before is None else f" (before: {amount(before)} {trips})"
+        return f"{amount(figures[f'{name}_{trips}'])} {trips}{earlier}"
+
+    def share(name: str) -> str:
         before = figures[f"before_{name}"]
-        return f"{amount(figures[name])} km" + ("" if before is None else f" (before: {amount(before)} km)")
+        earlier = "" if before is None else f" (before: {before / everyone:.1%})"
+        return f"{figures[name] / everyone:.1%} of demand{earlier}"
 
     rows = [
         ("Demand served", amount(figures["demand"])),
-        ("Mean distance", distance("mean_km")),
-        ("90% within", distance("p90_km")),
-        ("Farthest", distance("max_km")),
+        ("Mean trip", trip("mean")),
+        ("90% within", trip("p90")),
+        ("Longest trip", trip("max")),
     ]
     if figures["within"] is not None:
-        share, before = figures["within"] / figures["demand"], figures["before_within"]
-        earlier = "" if before is None else f" (before: {before / figures['demand']:.1%})"
-        rows.append((f"Within {figures['within_km']:g} km", f"{share:.1%} of demand{earlier}"))
+        rows.insert(1, (f"Within {round(figures[f'within_{trips}'], 3):g} {trips}", share("within")))
+    if figures["unreached"]:
+        rows.append(("Unreached", f"{amount(figures['unreached'])}, or {share('unreached')}"))
     if has_costs(figures):
-        parts = {"fixed": "cost_fixed", "capacity": "cost_cap", "transport": "cost_trans"}
-        itemised = " + ".join(f"{amount(figures[key])} {word}" for word, key in parts.items() if figures[key])
-        rows.append(("Cost", f"{amount(figures['cost'])} = {itemised}"))
+        rows.append(("Cost", _itemised_cost(figures)))
     else:
-        unit = "km²" if figures["metric"] == "squared" else "km"
-        rows.append(("Travel", f"{amount(figures['travel'])} (demand × {unit})"))
+        measure = "km²" if figures["metric"] == "squared" else trips
+        rows.append(("Travel", f"{amount(figures['travel'])} (demand × {measure})"))
     if tried := len(figures.get("table") or figures["cost_curve"]):
-        rows.append(
-            ("Number", f"the {'cheapest' if has_costs(figures) else 'least travel'} of {tried:,} tried")
-        )
+        best = "cheapest" if has_costs(figures) else "least travel"
+        rows.append(("Number", f"the {best} of {tried:,} tried"))
+    if figures["gap"] is not None:
+        gap = math.ceil(max(figures["gap"], 0) * 1e4) / 1e4  # upwards, since it is a promise
+        rows.append(("Proven", f"no plan can be more than {gap:.2%} better"))
+    elif figures["bound"] is not None:
+        rows.append(("Proven", f"no plan can cost less than {amount(figures['bound'])}"))
     return rows
 
 
 def has_costs(figures: dict[str, Any]) -> bool:
     """Whether cost says more than travel does."""
-    return not math.isclose(figures["cost"], figures["travel"])
+    return bool(figures["cost_fixed"] or figures["cost_cap"]) or not math.isclose(
+        figures["cost_trans"], figures["travel"]
+    )
+
+
+def _itemised_cost(figures: dict[str, Any]) -> str:
+    keys = {"fixed": "cost_fixed", "capacity": "cost_cap", "transport": "cost_trans"}
+    parts = {word: figures[key] for word, key in keys.items()}
+    if figures["unreached"]:
+        parts["for the unreached"] = figures["cost"] - sum(parts.values())
+    itemised = " + ".join(f"{amount(cost)} {word}" for word, cost in parts.items() if cost)
+    return f"{amount(figures['cost'])} = {itemised}"

@@ -26,7 +26,7 @@ from qgis.PyQt.QtWidgets import (
 
 from .. import project, settings
 from ..algorithms import wording
-from ..engine.install import install
+from ..engine.install import NeedsPython, install
 from ..engine.process import Cancelled, Failure
 from ..sample import load_sample
 from . import output
@@ -36,7 +36,7 @@ from .notice import Notice
 from .results import Results
 from .tasks import AlgorithmJob, FunctionJob, Job
 
-WIDTH_IN_LETTERS = 68
+WIDTH_IN_LETTERS = 80
 SCREEN_SHARE = 0.88  # the dialog grows with its contents, up to this share of the screen's height
 
 
@@ -51,8 +51,8 @@ class PlanDialog(QDialog):
         self.setWindowIcon(settings.icon())
 
         self.form, self.results, self.notice = Form(), Results(), Notice()
-        self.engine = EnginePanel(self.form.add_group("Engine"))
-        self.form.layout().addStretch()
+        self.engine = EnginePanel(self)
+        self.form.tabs.addTab(self.engine.page, "Engine")
         self.scroll = QgsScrollArea()
         self.scroll.setWidgetResizable(True)
         self.scroll.setFrameShape(QFrame.Shape.NoFrame)
@@ -145,7 +145,7 @@ class PlanDialog(QDialog):
     def _refresh(self) -> None:
         self.progress.setVisible(self.busy)
         self.run.setEnabled(not self.busy and self.engine.ready is not False)
-        for widget in (self.engine.banner, self.form.groups["Engine"], self.results.export):
+        for widget in (self.engine.banner, self.engine.page, self.results.export):
             widget.setEnabled(not self.busy)
 
     def _start(self, job: Job, stage: str, then: Callable[[Any], None], failing: str = "") -> None:
@@ -171,11 +171,14 @@ class PlanDialog(QDialog):
             self.job.cancel()
 
     def _fail(self, failure: Failure, lead: str = "") -> None:
+        if isinstance(failure, NeedsPython):  # The banner will ask for consent.
+            self.engine.wants_python = str(failure)
+            return
         if isinstance(failure, Cancelled):
             self.notice.say("info", str(failure))
             return
         logged = " The details are in the Log Messages panel, under geoalloc." if failure.details else ""
-        self.notice.say("error", f"{lead}{wording.without_options(str(failure))}{logged}")
+        self.notice.say("error", f"{lead}{failure}{logged}")
         if not self.isVisible():
             self.iface.messageBar().pushCritical("geoalloc", escape(self.notice.label.text()))
 
@@ -195,7 +198,8 @@ class PlanDialog(QDialog):
         plan, table = Path(results["OUTPUT"]), None
         if "PLAN" in results:
             plan, table = Path(results["PLAN"]), plan
-        name = project.add_group(project.plan_layers(plan, table), f"Plan: {wording.title(figures)}")
+        minutes = Path(results["TIME_RASTER"]) if "TIME_RASTER" in results else None
+        name = project.add_group(project.plan_layers(plan, table, minutes), f"Plan: {wording.title(figures)}")
         self.results.show_plan(figures, plan, results.get("REPORT", ""), temporary=temporary)
         if not self.isVisible():
             self.iface.messageBar().pushSuccess("geoalloc", f"Added “{name}”.")
@@ -203,17 +207,18 @@ class PlanDialog(QDialog):
     def _export(self) -> None:
         suggestion = Path(QgsProject.instance().homePath() or Path.home(), f"{self.results.plan.stem}.shp")
         name, _ = QFileDialog.getSaveFileName(
-            self, "Export Shapefiles", str(suggestion), output.FILTERS[".shp"],
+            self,
+            "Export Shapefiles",
+            str(suggestion),
+            output.FILTERS[".shp"],
             options=QFileDialog.Option.DontConfirmOverwrite,
-        )  # fmt: skip
+        )
         if not name:
             return
+        engine = settings.current_engine()
+        plan = self.results.plan
         try:
-            engine, plan, target = (
-                settings.current_engine(),
-                self.results.plan,
-                output.free_file(name, ".shp"),
-            )
+            target = output.free_file(name, ".shp")
         except Failure as failure:
             self._fail(failure)
             return
@@ -225,10 +230,10 @@ class PlanDialog(QDialog):
 
         self._start(job, "Writing shapefiles", exported)
 
-    def _set_up(self, afresh: bool) -> None:
+    def _set_up(self, options: dict[str, bool]) -> None:
         folder, proxy = settings.current_engine().folder, settings.proxy_variables()
         job = FunctionJob(
-            "Setting up the geoalloc engine", lambda watcher: install(folder, watcher, proxy, afresh=afresh)
+            "Setting up the geoalloc engine", lambda watcher: install(folder, watcher, proxy, **options)
         )
         for signal in (job.succeeded, job.failed):
             signal.connect(self.engine.check)
@@ -241,13 +246,15 @@ class PlanDialog(QDialog):
 
     def _load_sample(self) -> None:
         try:
-            demand, market = load_sample()
+            layers = load_sample()
         except OSError as error:
             self._fail(Failure(f"The sample could not be copied to {settings.home()} ({error.strerror})."))
             return
         self.notice.hide()
-        for name, saved in (("DEMAND", demand.id()), ("MARKET", market.id()), ("VALUES", "counts")):
+        filled = {name: layer.id() for name, layer in layers.items()}
+        for name, saved in {**filled, "VALUES": "counts", "TRAVEL": "roads"}.items():
             self.form.controls[name].restore(saved)
+        market = layers["MARKET"]
         canvas = self.iface.mapCanvas()
 
         def zoom() -> None:

@@ -7,7 +7,7 @@ import os
 from qgis.core import QgsSettings
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QFileDialog, QFormLayout, QLabel, QPushButton
+from qgis.PyQt.QtWidgets import QFileDialog, QFormLayout, QLabel, QPushButton, QWidget
 
 from .. import settings
 from ..engine import carried
@@ -17,19 +17,26 @@ from .notice import Notice
 from .tasks import FunctionJob
 
 FIRST_USE = "Setting it up downloads packages into your QGIS profile (about 800 MB) and takes a few minutes."
+DOWNLOAD = "Download Python"
+CONSENT = (
+    "The plugin can download the tool uv and run it to fetch a Python, both published by Astral. "
+    "That Python goes into your QGIS profile, and nothing else on the computer changes."
+)
 TYPING_PAUSE_MS = 600
 
 
 class EnginePanel(QObject):
     changed = pyqtSignal()
-    set_up_asked = pyqtSignal(bool)  # whether to start afresh
+    set_up_asked = pyqtSignal(dict)  # the options of `install`
 
-    def __init__(self, rows: QFormLayout) -> None:
-        super().__init__(rows)
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.page = QWidget()
+        self.wants_python = ""  # why, once a set-up has found none that will do
         self.ready: bool | None = None  # None while it is being checked
         self.checks: list[FunctionJob] = []
         self.banner, self.status = Notice(), QLabel()
-        self.banner.button.clicked.connect(lambda: self.set_up_asked.emit(False))
+        self.banner.button.clicked.connect(self._ask_for_set_up)
 
         self.python = QgsFileWidget()
         self.python.setOptions(QFileDialog.Option.DontResolveSymlinks)  # an environment's python is a link
@@ -48,7 +55,9 @@ class EnginePanel(QObject):
         self.reinstall = QPushButton("Reinstall")
         self.reinstall.setAutoDefault(False)
         self.reinstall.setToolTip(f"<p>Replace the private environment in {settings.home()}.</p>")
-        self.reinstall.clicked.connect(lambda: self.set_up_asked.emit(True))
+        self.reinstall.clicked.connect(lambda: self.set_up_asked.emit({"afresh": True}))
+        rows = QFormLayout(self.page)
+        rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)  # not macOS's default
         rows.addRow("Python", self.python)
         rows.addRow(self.status, self.reinstall)
 
@@ -69,6 +78,9 @@ class EnginePanel(QObject):
         for job in self.checks:
             job.abandon()
 
+    def _ask_for_set_up(self) -> None:
+        self.set_up_asked.emit({"download_python": self.banner.button.text() == DOWNLOAD})
+
     def _name_python(self, path: str) -> None:
         QgsSettings().setValue(settings.PYTHON_SETTING, path.strip().strip('"'))
         self.ready = None
@@ -79,7 +91,10 @@ class EnginePanel(QObject):
         self.status.setText(f"geoalloc {carried.VERSION} is ready" if self.ready else "Not ready")
         remedy = failure.remedy if isinstance(failure, NotReady) else ""
         if failure is None:
+            self.wants_python = ""
             self.banner.hide()
+        elif remedy and self.wants_python:
+            self.banner.say("info", f"{self.wants_python} {CONSENT}", DOWNLOAD)
         elif remedy:
             self.banner.say("info", f"{failure} {FIRST_USE}" if "Set Up" in remedy else str(failure), remedy)
         elif self.python.isEnabled():

@@ -1,122 +1,110 @@
-"""The dialog's fields: which apply to the question asked, and the algorithm's parameters that they make."""
+"""The dialog's three questions: which fields the answers need, and the algorithm's parameters they make."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProject, QgsSettings
-from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtWidgets import QFormLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from ..algorithms import fields as f
-from ..algorithms.base import PlanAlgorithm
-from ..algorithms.commands import Evaluate, Locate, Solve, Sweep
+from ..algorithms import fields
+from ..algorithms.commands import Sweep
+from ..algorithms.fields import FIELDS
 from ..engine.process import Failure
-from ..plan_files import report_file, table_file
-from . import output
-from .controls import LayerControl, control
+from ..plan_files import report_file, table_file, time_file
+from . import answers, output
+from .controls import LayerControl, NumberControl, control
+from .rows import Row, Section, folded
 
 SETTINGS = "geoalloc/dialog"
-QUESTION = f.Choice(
-    "QUESTION", "Facilities",
-    "How many new facilities to place: a number that you give, the number that costs least, each number in a "
-    "range, one in each polygon of the market, or none, to see how the existing ones serve.",
-    options=(
-        ("number", "A given number"),
-        ("cost", "Choose by cost"),
-        ("range", "Compare a range"),
-        ("districts", "One in each market polygon"),
-        ("existing", "Existing ones only"),
-    ),
-)  # fmt: skip
-ALGORITHMS: dict[str, type[PlanAlgorithm]] = {
-    "number": Solve, "cost": Solve, "range": Sweep, "districts": Locate, "existing": Evaluate,
-}  # fmt: skip
-# Where an algorithm has its own name for one of the dialog's fields.
-RENAMED = {
-    Locate: {f.MARKET.name: f.DISTRICTS.name},
-    Evaluate: {f.EXISTING.name: f.FACILITIES.name, f.EXISTING_CAPACITY.name: f.FACILITY_CAPACITY.name},
+HEADINGS = {
+    "DEMAND": "Where are the people?",
+    "TRAVEL": answers.TRAVEL.label,
+    "QUESTION": answers.QUESTION.label,
 }
-COUNTS = (replace(f.N, default=5), f.N_FROM, f.N_TO)
-GROUPS: dict[str, tuple[f.Field, ...]] = {
-    "Costs": f.COSTS,
-    "Existing facilities": (f.EXISTING,),
-    "Where to build": f.WHERE_TO_BUILD,
-    "Capacity": f.CAPACITIES,
-    "Metric and method": (*f.TRIPS, *f.SEARCH, f.START),
-    "Demand pixels": f.READING,
-    "Output": (output.FORMAT, output.FILE, output.REPORT, f.WITHIN),
-}
-# The group that a question cannot do without.
-OPENS = {"cost": "Costs", "existing": "Existing facilities"}
+MORE = "More options"
+OUTPUT = ("FORMAT", "FILE", "REPORT")
+FIRST_N = 5
+
+
+def _fields() -> list[fields.Field]:
+    """Those of every algorithm that a question runs, but for the ones that an answer stands for."""
+    commands = {question.algorithm.command for question in answers.QUESTIONS.values()}
+    implied = {"METRIC", *(name for names in answers.RENAMED.values() for name in names.values())}
+    asked = [each for each in FIELDS.values() if commands & set(each.commands) and each.name not in implied]
+    asked = [replace(each, default=FIRST_N) if each.name == "N" else each for each in asked]
+    return [*asked, answers.TRAVEL, answers.QUESTION, output.FORMAT, output.REPORT]
 
 
 class Form(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.controls: dict[str, Any] = {"FILE": output.FileControl(), "REPORT": output.ReportControl()}
-        self.labels: dict[str, QLabel] = {}
-        self.groups: dict[str, QgsCollapsibleGroupBoxBasic] = {}
+        self.controls: dict[str, Any] = {"FILE": output.FileControl()}
+        for field in _fields():
+            self.controls[field.name] = control(field, self.controls)
+        self.rows = {name: Row(each, HEADINGS.get(name, "")) for name, each in self.controls.items()}
+        self.sections = {name: Section() for name in HEADINGS}
+        self.pages = {title: Section(margin=6) for title in answers.TABS}
+        self.saving = Section()
+        self.tabs = QTabWidget()
+        for title, page in self.pages.items():
+            self.tabs.addTab(page, title)
+        self.groups = {MORE: folded(MORE, self.tabs), "Output": folded("Output", self.saving)}
+
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
-
-        first = _rows()
-        column.addLayout(first)
-        self._add_row(first, f.DEMAND)
-        self._add_line(first, f.VALUES, [(self._control(f.BAND), 4)])
-        self._add_row(first, f.MARKET)
-        self.to = QLabel("to")
-        number, fewest, most = map(self._control, COUNTS)
-        self._add_line(first, QUESTION, [(number, 2), (fewest, 2), (self.to, 0), (most, 2)])
-        column.addSpacing(4)
-        for title, members in GROUPS.items():
-            rows = self.add_group(title)
-            for field in members:
-                self._add_row(rows, field)
-        width = max(self.labels[field.name].sizeHint().width() for each in GROUPS.values() for field in each)
-        for members in GROUPS.values():
-            self.labels[members[0].name].setMinimumWidth(width)
+        for section in self.sections.values():
+            column.addWidget(section)
+            column.addSpacing(8)
+        for group in self.groups.values():
+            column.addWidget(group)
+        column.addStretch()
+        width = max(row.label.sizeHint().width() for row in self.rows.values())
+        for row in self.rows.values():
+            row.label.setMinimumWidth(width)
 
         self.restore()
+        self.shown: list[str] = []
         for each in self.controls.values():
             each.changed.connect(self._refresh)
-        self.controls["QUESTION"].changed.connect(self._open_needed_group)
         QgsProject.instance().readProject.connect(self._restore_layers)
         self._refresh()
 
-    def add_group(self, title: str) -> QFormLayout:
-        group = self.groups[title] = QgsCollapsibleGroupBoxBasic(title)
-        # One widget holds the rows, because the group shows all its children again as it opens.
-        body = QWidget()
-        QVBoxLayout(group).addWidget(body)
-        body.setLayout(rows := _rows())
-        group.setCollapsed(True)
-        self.layout().addWidget(group)
-        return rows
+    @property
+    def travel(self) -> answers.Travel:
+        return answers.TRAVELS[self.controls["TRAVEL"].saved()]
 
     @property
-    def question(self) -> str:
-        return str(self.controls["QUESTION"].saved())
+    def question(self) -> answers.Question:
+        return answers.QUESTIONS[self.controls["QUESTION"].saved()]
 
     def layers(self) -> list[QgsMapLayer]:
-        chosen = (each for each in self.controls.values() if isinstance(each, LayerControl))
-        return [each.layer() for each in chosen if each.saved() and self._applies(each.field.name)]
+        chosen = (self.controls[name] for name in self.shown)
+        return [
+            each.layer() for each in chosen if isinstance(each, LayerControl) and each.layer() is not None
+        ]
 
     def request(self) -> tuple[str, dict[str, Any]]:
         """The id of the algorithm to run, and its parameters."""
         self._check()
-        algorithm = ALGORITHMS[self.question]
-        parameters: dict[str, Any] = {"LOAD": False}
-        for name, each in self.controls.items():
-            if self._applies(name) and (parameter := self._parameter(name)):
-                value = each.number() if name == f.N.name else each.value()
-                parameters.update({} if value is None else {parameter: value})
+        algorithm = self.question.algorithm
+        metrics: Any = FIELDS["METRIC"]
+        parameters: dict[str, Any] = {
+            "LOAD": False,
+            "METRIC": list(metrics.choices).index(self.travel.metric),
+        }
+        for name in self.shown:
+            if name in FIELDS and (self.controls[name].is_set() or name in self.question.needs):
+                parameters[self._parameter(name).name] = self.controls[name].value()
         plan = self.controls["FILE"].destination(self.controls["FORMAT"].saved())
         files = {algorithm.plan_output: plan}
         if algorithm is Sweep:
             files["OUTPUT"] = table_file(plan)
-        elif self.controls["REPORT"].value():
+        elif self.travel.metric == "time":
+            files["TIME_RASTER"] = time_file(plan)
+        if "REPORT" in self.shown and self.controls["REPORT"].value():
             files["REPORT"] = report_file(plan)
         return f"geoalloc:{algorithm.command}", {**parameters, **{key: str(files[key]) for key in files}}
 
@@ -137,86 +125,91 @@ class Form(QWidget):
             each.restore("")
 
     def _restore_layers(self) -> None:
-        self.restore((f.Raster, f.Band, f.Features, f.Capacities))
+        self.restore((fields.Layer, fields.Band, fields.Column))
 
-    def _control(self, field: f.Field) -> Any:
-        if field.name not in self.controls:
-            self.controls[field.name] = control(field, self.controls)
-        return self.controls[field.name]
-
-    def _add_row(self, rows: QFormLayout, field: f.Field, widget: QWidget | None = None) -> None:
-        each = self._control(field)
-        label = self.labels[field.name] = QLabel(field.label)
-        label.setToolTip(each.toolTip())
-        label.setBuddy(each)
-        rows.addRow(label, widget or each)
-
-    def _add_line(self, rows: QFormLayout, field: f.Field, beside: list[tuple[QWidget, int]]) -> None:
-        """A row whose control has others beside it, each with its share of the width."""
-        line = QWidget()
-        across = QHBoxLayout(line)
-        across.setContentsMargins(0, 0, 0, 0)
-        for widget, share in [(self._control(field), 5), *beside]:
-            across.addWidget(widget, share)
-        self._add_row(rows, field, line)
-
-    def _parameter(self, name: str) -> str | None:
-        """The name under which the chosen algorithm takes a field, if it does."""
-        algorithm = ALGORITHMS[self.question]
-        name = RENAMED.get(algorithm, {}).get(name, name)
-        return name if any(field.name == name for field in (*algorithm.basic, *algorithm.advanced)) else None
+    def _parameter(self, name: str) -> fields.Field:
+        """The chosen algorithm's own field for one of the dialog's."""
+        return FIELDS[answers.RENAMED.get(self.question.algorithm, {}).get(name, name)]
 
     def _applies(self, name: str) -> bool:
-        field = self.controls[name].field
-        if field in (QUESTION, output.FORMAT):
-            return True
-        if field is output.FILE:
+        if name == "FILE":
             return bool(self.controls["FORMAT"].saved())
-        if field is output.REPORT:
-            return self.question != "range"
-        if name in (f.N.name, f.START.name):
-            return self.question == "number"
-        if field is f.GRID_ANGLE:
-            return bool(self.controls[f.METRIC.name].saved() == "manhattan")
-        if field is f.BAND:
-            return bool(self.controls[name].widget.count() > 1)
-        if isinstance(field, f.Capacities) and not self.controls[field.layer].saved():
+        if name == "REPORT":
+            return self.question.algorithm is not Sweep
+        if name not in FIELDS:
+            return True
+        if (
+            name in self.question.without
+            or self.question.algorithm.command not in self._parameter(name).commands
+        ):
             return False
-        return self._parameter(name) is not None
+        if name in answers.ONLY_FOR:
+            one_band = name == "BAND" and self.controls[name].value() is None
+            return self.controls["DEMAND"].kind() in answers.ONLY_FOR[name] and not one_band
+        if name in (*fields.TRAVELLING, *answers.WAYS):
+            return self._applies_to_travel(name)
+        if isinstance(field := FIELDS[name], fields.Column):
+            return self._is_filled(field.layer)
+        return name != "CLOSE" or name in self.question.needs or self._is_filled("EXISTING")
+
+    def _applies_to_travel(self, name: str) -> bool:
+        needed = self.travel.needs
+        if name == "MODE":
+            return "ROADS" in needed or self._is_filled("ROADS")
+        if name in answers.WAYS:
+            return name in (*needed, *self.travel.offers)
+        if name == "SPEEDS":
+            return "ROADS" in needed or name in needed
+        if name in ("OFF_ROAD_SPEED", "CELL") and ("FRICTION" in needed or "LAND_COVER" in needed):
+            return False  # the raster gives both
+        return self.travel.metric == "time"
+
+    def _is_filled(self, name: str) -> bool:
+        return self._applies(name) and self.controls[name].is_set()
 
     def _refresh(self) -> None:
-        grouped = {field.name for members in GROUPS.values() for field in members}
+        left = [name for name in self.controls if self._applies(name)]
+        shown: list[str] = []
+
+        def fill(section: Section, names: Iterable[str]) -> int:
+            """Give it those that no section has yet, and return how many are set."""
+            taken = [name for name in names if name in left and name not in shown]
+            shown.extend(taken)
+            section.hold([self.rows[name] for name in taken])
+            return sum(self.controls[name].is_set() for name in taken)
+
+        fill(self.sections["DEMAND"], ("DEMAND", *answers.PEOPLE))
+        fill(self.sections["TRAVEL"], ("TRAVEL", *self.travel.needs, *self.travel.offers))
+        fill(self.sections["QUESTION"], ("QUESTION", *self.question.needs, *self.question.offers))
+        # Settings are remembered, so what is folded away must own up to those that will shape the plan.
+        counts = {"Output": fill(self.saving, OUTPUT), MORE: 0}
+        for place, (title, page) in enumerate(self.pages.items()):
+            count = fill(page, answers.TABS[title] or left)
+            counts[MORE] += count
+            self.tabs.setTabText(place, f"{title} ({count})" if count else title)
+            self.tabs.setTabEnabled(place, bool(page.rows))
+        for title, count in counts.items():
+            self.groups[title].setTitle(f"{title}  ({count} set)" if count else title)
         for name, each in self.controls.items():
-            for widget in filter(None, (each, self.labels.get(name))):
-                (widget.setEnabled if name in grouped else widget.setVisible)(self._applies(name))
-        self.to.setVisible(self._applies(f.N_TO.name))
-        # Settings are remembered, so a closed group must own up to those that will shape the plan.
-        for title, members in GROUPS.items():
-            used = sum(self._applies(m.name) and self.controls[m.name].value() is not None for m in members)
-            self.groups[title].setTitle(f"{title}  ({used} set)" if used else title)
+            if name not in shown:
+                self.rows[name].hide()
+            if isinstance(each, NumberControl):
+                each.measure_trips_in("min" if self.travel.metric == "time" else "km")
+        if shown != self.shown:
+            self.shown = shown
+            for earlier, later in zip(shown, shown[1:]):
+                self.setTabOrder(self.controls[earlier], self.controls[later])
         self.controls["FILE"].widget.setFilter(output.FILTERS.get(self.controls["FORMAT"].saved(), ""))
 
-    def _open_needed_group(self) -> None:
-        if self.question in OPENS:
-            self.groups[OPENS[self.question]].setCollapsed(False)
-
     def _check(self) -> None:
-        by_cost, existing_only = self.question == "cost", self.question == "existing"
-        needs = (
-            (f.DEMAND, True, "Add a raster of demand to the project, or press Load Sample Data."),
-            (f.MARKET, True, "Add a polygon layer of the market to the project, or press Load Sample Data."),
-            (f.FIXED_COST, by_cost, "To choose the number by cost, give a fixed cost above 0 under Costs."),
-            (f.EXISTING, existing_only, "Choose the layer of points under Existing facilities."),
-        )
-        for field, needed, message in needs:
-            if needed and self.controls[field.name].value() is None:
-                self._open_needed_group()
-                self.controls[field.name].setFocus()
-                raise Failure(message)
-
-
-def _rows() -> QFormLayout:
-    rows = QFormLayout()
-    rows.setContentsMargins(0, 0, 0, 0)
-    rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)  # not macOS's default
-    return rows
+        if self.controls["DEMAND"].value() is None:
+            raise Failure(
+                "Add a raster, points or polygons of people to the project, or press Load Sample Data."
+            )
+        for name in (*self.travel.needs, *self.question.needs):
+            each = self.controls[name]
+            # A number that starts at 0 or unset is still to be given.
+            if not each.is_set() and not each.field.default:
+                each.setFocus()
+                wanted = "a layer" if isinstance(each, LayerControl) else "a number above 0"
+                raise Failure(f"“{each.field.label}” needs {wanted}.")

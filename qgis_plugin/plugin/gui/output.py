@@ -7,7 +7,6 @@ from pathlib import Path
 
 from qgis.core import QgsProcessingUtils, QgsProject
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtWidgets import QCheckBox
 
 from ..algorithms import fields
 from ..engine.process import Failure
@@ -16,13 +15,17 @@ from .controls import Control
 
 FILTERS = {".gpkg": "GeoPackage (*.gpkg)", ".shp": "Shapefiles (*.shp)"}
 FORMAT = fields.Choice(
-    "FORMAT", "Save as", "A temporary plan is lost when QGIS closes. Shapefiles come as a pair.",
-    options=(("", "Temporary layers"), (".gpkg", "GeoPackage"), (".shp", "Shapefiles")),
-)  # fmt: skip
+    "FORMAT",
+    "Save as",
+    "A temporary plan is lost when QGIS closes. Shapefiles come one for each layer.",
+    choices={"": "Temporary layers", ".gpkg": "GeoPackage", ".shp": "Shapefiles"},
+)
 FILE = fields.Field(
     "FILE", "File", "The plan's file. Nothing is replaced: if plan.gpkg exists, plan_2.gpkg is written."
 )
-REPORT = fields.Field("REPORT", "Report", "Also write a page with the map and all figures, beside the plan.")
+REPORT = fields.Switch(
+    "REPORT", "HTML report", "Also write a page with the map and all figures, beside the plan."
+)
 
 
 class FileControl(Control):
@@ -46,18 +49,6 @@ class FileControl(Control):
         if (name := self.value()) is None:
             raise Failure("Name the plan's file under Output, or save it as temporary layers.")
         return free_file(name, suffix)
-
-
-class ReportControl(Control):
-    def __init__(self) -> None:
-        box = QCheckBox("Also write an HTML report")
-        super().__init__(REPORT, box, box.toggled)
-
-    def value(self) -> bool | None:
-        return self.widget.isChecked() or None
-
-    def restore(self, saved: str) -> None:
-        self.widget.setChecked(bool(saved))
 
 
 def free_file(name: str, suffix: str) -> Path:

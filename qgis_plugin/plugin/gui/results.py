@@ -24,7 +24,7 @@ class Results(QWidget):
         self.title.setStyleSheet("font-weight: bold")
         self.title.setWordWrap(True)
         self.export, self.open_report = QPushButton("Export Shapefiles…"), QPushButton("Open Report")
-        self.export.setToolTip("Save this plan's regions and facilities as two shapefiles.")
+        self.export.setToolTip("Save this plan's layers as shapefiles.")
         self.open_report.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(self.report)))
         self.text.document().documentLayout().documentSizeChanged.connect(self._fit)
 
@@ -62,7 +62,8 @@ class Results(QWidget):
 def _sweep_table(figures: dict[str, Any]) -> str:
     if "table" not in figures:
         return ""
-    columns = {"mean_km": "Mean km", "p90_km": "90% within km"}
+    unit = wording.unit(figures)
+    columns = {f"mean_{unit}": f"Mean {unit}", f"p90_{unit}": f"90% within {unit}"}
     columns.update({"cost": "Cost"} if wording.has_costs(figures) else {"travel": "Travel"})
     lines = [[f"<b>{label}</b>" for label in ("New facilities", *columns.values())]]
     for row in figures["table"]:
