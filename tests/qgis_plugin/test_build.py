@@ -10,10 +10,14 @@ import zipfile
 from importlib.metadata import requires
 from pathlib import Path
 
+import pytest
+import uv
 from packaging.requirements import Requirement
 
 import geoalloc
 from qgis_plugin import build
+
+NOT_IN_QGIS = ("convert_plan.py", "options.py")  # the engine runs one, and the zip replaces the other
 
 
 def metadata(archive):
@@ -57,9 +61,28 @@ def test_the_plugin_is_python_3_9_and_imports_only_qgis_and_the_standard_library
     imported = set()
     for file in (build.HERE / "plugin").rglob("*.py"):
         tree = ast.parse(file.read_text(encoding="utf-8"), feature_version=(3, 9))
-        for node in ast.walk(tree) if file.name != "convert_plan.py" else ():  # which the engine runs
+        for node in ast.walk(tree) if file.name not in NOT_IN_QGIS else ():
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module)
     assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"qgis"}
+
+
+@pytest.mark.parametrize("version", ["3.9", "any"])
+def test_the_forms_are_made_in_the_zip_from_the_engines_declaration(version, plugin_zip, tmp_path):
+    found = subprocess.run([uv.find_uv_bin(), "python", "find", version], capture_output=True, text=True)
+    if found.returncode:
+        pytest.skip(f"there is no Python {version} here")
+    zipfile.ZipFile(plugin_zip).extractall(tmp_path)
+    assert (tmp_path / "geoalloc/options.py").read_bytes() == (
+        build.ROOT / "geoalloc/options.py"
+    ).read_bytes()
+    code = "from geoalloc.algorithms import wording; print(wording.without_options('--roads'))"
+    command = [found.stdout.strip(), "-E", "-S", "-X", "utf8", "-c", code]  # with the standard library alone
+    assert subprocess.check_output(command, cwd=tmp_path, encoding="utf-8").strip() == "“Roads”"
+
+
+def test_it_has_no_key_that_the_plugin_site_has_retired(plugin_zip):
+    general = metadata(plugin_zip)
+    assert "supportsQt6" not in general and general["qgisMaximumVersion"] == "4.99"

@@ -32,10 +32,16 @@ def test_before_set_up_the_dialog_and_the_algorithms_point_to_the_button(first_u
     assert seen["algorithm"].startswith("The geoalloc engine is not set up yet. Press “Set Up Engine”")
 
 
+def test_where_no_python_will_do_the_user_is_asked_before_one_is_downloaded(first_use):
+    seen = first_use["set_up_without_packages"]["asked"]
+    assert (seen["banner"], seen["can_run"], seen["notice"]) == ("Download Python", False, None)
+    assert "has no hatchling for them. The plugin can download the tool uv" in seen["question"]
+
+
 def test_a_failed_set_up_says_why_and_can_be_tried_again(first_use):
-    seen = first_use["set_up_without_packages"]
+    seen = first_use["set_up_without_packages"]["failed"]
     assert (seen["banner"], seen["can_run"], seen["notice"][0]) == ("Set Up Engine", False, "error")
-    assert seen["notice"][1].startswith("The engine could not be set up. A package that the engine needs")
+    assert seen["notice"][1].startswith("The engine could not be set up. The package index has no uv for")
 
 
 def test_a_set_up_can_be_cancelled(first_use):

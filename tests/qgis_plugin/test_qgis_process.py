@@ -47,6 +47,18 @@ def test_a_plan(desktop, algorithm, inputs, count):
     assert json.loads(found["SUMMARY"])["task"] == algorithm
 
 
+def test_a_table_of_villages_and_roads(desktop, tmp_path):
+    villages = SAMPLE / "villages.csv"
+    with villages.open(encoding="utf-8") as table:
+        people = sum(float(row["people"]) for row in csv.DictReader(table))
+    inputs = {"DEMAND": villages, "WEIGHT": "people", "MARKET": MARKET, "ROADS": SAMPLE / "roads.gpkg"}
+    files = {"OUTPUT": tmp_path / "plan.gpkg", "TIME_RASTER": tmp_path / "minutes.tif"}
+    found = results(desktop, "evaluate", FACILITIES=SITES, MODE=2, **inputs, **files)
+    assert found["TOTAL_DEMAND"] + found["UNREACHED_DEMAND"] == pytest.approx(people)
+    assert found["MEAN_MIN"] > 60 * found["MEAN_KM"] / 6  # nobody walks faster
+    assert files["TIME_RASTER"].with_suffix(".qml").exists()
+
+
 def test_a_sweep(desktop, tmp_path):
     files = {"OUTPUT": tmp_path / "sweep.csv", "PLAN": tmp_path / "best.gpkg"}
     results(desktop, "sweep", MARKET=MARKET, N_FROM=2, N_TO=6, N_STEP=2, FIXED_COST=2e5, **files)

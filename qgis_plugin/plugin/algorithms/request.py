@@ -117,7 +117,7 @@ class Request:
         self, field: fields.Layer, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> None:
         algorithm = self.algorithm
-        given = parameters.get(field.name)
+        given: Any = parameters.get(field.name)
         whole = not isinstance(given, QgsProcessingFeatureSourceDefinition)
         asked = ({field.name: given if whole else given.source}, field.name, context)
         named = algorithm.parameterAsString(*asked)

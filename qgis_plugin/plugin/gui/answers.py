@@ -55,7 +55,7 @@ QUESTIONS = {
 TRAVEL = fields.Choice(
     "TRAVEL",
     "How do they travel?",
-    "Roads, friction, land cover and walking give trips in minutes. The others give km, and need no more data.",
+    "Roads, friction, land cover and walking give trips in minutes. The others give km.",
     choices={word: answer.label for word, answer in TRAVELS.items()},
 )
 QUESTION = fields.Choice(

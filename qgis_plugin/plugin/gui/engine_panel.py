@@ -79,6 +79,7 @@ class EnginePanel(QObject):
             job.abandon()
 
     def _ask_for_set_up(self) -> None:
+        self.wants_python = ""
         self.set_up_asked.emit({"download_python": self.banner.button.text() == DOWNLOAD})
 
     def _name_python(self, path: str) -> None:
@@ -91,7 +92,6 @@ class EnginePanel(QObject):
         self.status.setText(f"geoalloc {carried.VERSION} is ready" if self.ready else "Not ready")
         remedy = failure.remedy if isinstance(failure, NotReady) else ""
         if failure is None:
-            self.wants_python = ""
             self.banner.hide()
         elif remedy and self.wants_python:
             self.banner.say("info", f"{self.wants_python} {CONSENT}", DOWNLOAD)

@@ -35,7 +35,9 @@ def set_up_without_packages():
     dialog = user.open_dialog()
     with patch.dict(os.environ, PIP_NO_INDEX="1", PIP_FIND_LINKS=str(user.folder())):
         user.work(dialog, dialog.engine.banner.button)
-    return _state(dialog)
+        asked = _state(dialog) | {"question": dialog.engine.banner.label.text()}
+        user.work(dialog, dialog.engine.banner.button)
+    return {"asked": asked, "failed": _state(dialog)}
 
 
 def cancel_set_up():

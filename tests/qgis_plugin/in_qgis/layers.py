@@ -80,7 +80,7 @@ def test_selected_features_of_a_scratch_layer_and_a_chosen_band():
     dialog.form.controls["MARKET"].selected.click()
     assert_demand(7000, dialog)
     market.removeSelection()
-    assert "Strips: a/b has no features to use" in user.refusal(dialog)
+    assert "“Strips: a/b” has no features to use" in user.refusal(dialog)
 
 
 def test_a_filter_on_a_database_layer_and_a_no_data_value_set_in_qgis():
@@ -97,7 +97,7 @@ def test_unsaved_edits():
     market.changeGeometry(3, strip(3, 4))
     market.addFeatures([feature(market, strip(c, c), ("fid", "Autogenerate"), ("col", c)) for c in (5, 6)])
     dialog = user.open_dialog()
-    user.run(dialog, DEMAND=demand, MARKET=market, QUESTION="One in each")
+    user.run(dialog, DEMAND=demand, MARKET=market, QUESTION="The best site in each")
     regions = {region["col"]: region["demand"] for region in user.newest_group()[1][1].getFeatures()}
     assert set(regions) == {2, 3, 5, 6} and market.isModified()
     assert isclose(sum(regions.values()), 20 + 70 + 50 + 60, rel_tol=1e-6)
@@ -111,7 +111,8 @@ def test_a_crs_assigned_in_the_project():
     )
     market.setCrs(QgsCoordinateReferenceSystem(CRS))
     message = user.refusal(dialog, DEMAND=demand, MARKET=market)
-    assert "grid.tif" in message and "Strips_ a_b.gpkg" in message and "Layer CRS menu" in message
+    assert "“grid”" in message and "“Strips: a/b”" in message and "Layer CRS menu" in message
+    assert ".tif" not in message and ".gpkg" not in message
     demand.setCrs(QgsCoordinateReferenceSystem(CRS))
     assert_demand(190, dialog)
     assert user.newest_group()[1][1].crs().authid() == CRS
@@ -136,6 +137,28 @@ def test_densities_on_curved_and_invalid_polygons():
     assert isclose(demand, 5.5 * (np.pi * 2**2 + 4), rel_tol=5e-3)
 
 
+def test_people_in_selected_polygons_need_no_area():
+    dialog, tracts = user.open_dialog(), strips(1, 2, 3, 4)
+    message = user.refusal(dialog, DEMAND=tracts)
+    assert "“Strips: a/b”" in message and "“Field of people”" in message
+    tracts.selectByExpression("col > 2")
+    dialog.form.controls["DEMAND"].selected.click()
+    assert_demand(3 + 4, dialog, WEIGHT="col")
+    assert_demand(10 * (3 + 4), dialog, VALUES="Density")
+
+
+def test_people_at_points_are_counted_by_a_likely_field():
+    homes = user.project.addMapLayer(
+        QgsVectorLayer(f"Point?crs={CRS}&field=Pop_2020:integer", "homes", "memory")
+    )
+    rows = [feature(homes, strip(c, c).centroid(), ("Pop_2020", 10 * c)) for c in (1, 2, 3)]
+    homes.dataProvider().addFeatures(rows)
+    dialog = user.open_dialog()
+    user.fill(dialog, DEMAND=homes, MARKET=strips(1, 2, 3))
+    assert user.in_view(dialog)[:3] == ["DEMAND", "WEIGHT", "MARKET"]
+    assert_demand(60, dialog)
+
+
 def test_capacities_from_a_chosen_field():
     fields = "field=fid:string&field=Capacity:integer&field=beds:integer"
     sites = user.project.addMapLayer(QgsVectorLayer(f"Point?crs={CRS}&{fields}", "sites", "memory"))
@@ -144,5 +167,5 @@ def test_capacities_from_a_chosen_field():
         [feature(sites, strip(c, c).centroid(), *r) for c, r in enumerate(rows, 3)]
     )
     dialog = user.open_dialog()
-    user.fill(dialog, DEMAND=grid(), MARKET=strips(3, 4), QUESTION="Existing ones only", EXISTING=sites)
+    user.fill(dialog, DEMAND=grid(), MARKET=strips(3, 4), QUESTION="How well", EXISTING=sites)
     assert "2 facilities serve 55; the market has 70" in user.refusal(dialog, EXISTING_CAPACITY="beds")

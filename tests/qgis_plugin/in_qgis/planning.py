@@ -6,18 +6,16 @@ from pathlib import Path
 
 import user
 from qgis.core import QgsApplication, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QLineEdit
 
 
 def test_at_first_sight_there_are_few_fields_and_all_have_tooltips():
     dialog = user.with_sample()
     shown = {name for name, control in dialog.form.controls.items() if control.isVisible()}
-    assert shown == {"DEMAND", "VALUES", "MARKET", "QUESTION", "N"}
-    assert all(len(control.toolTip()) > 40 for control in dialog.form.controls.values())
+    assert shown == {"DEMAND", "VALUES", "MARKET", "TRAVEL", "QUESTION", "N", "EXISTING"}
+    tips = [control.toolTip() for control in dialog.form.controls.values()]
+    assert all(len(tip) > 25 and "--" not in tip for tip in tips)
     user.click(dialog.sample)
-    assert len(user.project.mapLayers()) == 3
+    assert len(user.project.mapLayers()) == 4
 
 
 def test_a_plan_arrives_as_a_styled_group_and_a_second_leaves_it_alone():
@@ -57,7 +55,7 @@ def test_cancel_ends_the_engine_and_leaves_nothing():
         cancel()
         user.wait_until(lambda: not dialog.busy, seconds=10)  # the search would take hours
         assert user.notice(dialog.notice) == ["info", "Cancelled."] and dialog.run.isEnabled()
-        assert (user.child_pythons(), list(folder.iterdir()), len(user.project.mapLayers())) == ([], [], 3)
+        assert (user.child_pythons(), list(folder.iterdir()), len(user.project.mapLayers())) == ([], [], 4)
 
 
 def test_unloading_the_plugin_ends_a_run():
@@ -80,20 +78,22 @@ def test_what_is_missing_is_asked_for():
     dialog = user.open_dialog()
     assert "Add a raster" in user.refusal(dialog)
     user.click(dialog.sample)
-    assert "give a fixed cost" in user.refusal(dialog, QUESTION="Choose by cost")
-    assert "Choose the layer" in user.refusal(dialog, QUESTION="Existing ones only")
-    assert "smaller first" in user.refusal(dialog, QUESTION="Compare a range", N_FROM=9, N_TO=3)
-    assert "Name the plan's file" in user.refusal(dialog, QUESTION="A given number", FORMAT="Shapefiles")
+    assert user.refusal(dialog, TRAVEL="Over a friction") == "“Friction” needs a layer."
+    user.fill(dialog, TRAVEL="In a straight line")
+    assert user.refusal(dialog, QUESTION="How many are worth") == "“Fixed cost” needs a number above 0."
+    assert user.refusal(dialog, QUESTION="How well") == "“Existing facilities” needs a layer."
+    assert "smaller first" in user.refusal(dialog, QUESTION="What each further", N_FROM=9, N_TO=3)
+    assert "Name the plan's file" in user.refusal(dialog, QUESTION="Where to put", FORMAT="Shapefiles")
     assert "there is no folder" in user.refusal(dialog, FILE=user.folder() / "absent" / "plan")
 
 
 def test_choosing_by_cost_agrees_with_a_range():
     dialog = user.with_sample()
-    chosen = user.run(dialog, QUESTION="Choose by cost", FIXED_COST=400_000, TRANSPORT_COST=2)
+    chosen = user.run(dialog, QUESTION="How many are worth", FIXED_COST=400_000, TRANSPORT_COST=2)
     assert chosen["cost_fixed"] == 400_000 * chosen["n"] and isclose(
         chosen["cost_trans"], 2 * chosen["travel"]
     )
-    best = user.run(dialog, QUESTION="Compare a range", N_FROM=chosen["n"] - 1, N_TO=chosen["n"] + 1)
+    best = user.run(dialog, QUESTION="What each further", N_FROM=chosen["n"] - 1, N_TO=chosen["n"] + 1)
     table = user.newest_group()[1][-1]
     costs = {row["n"]: row["cost"] for row in table.getFeatures()}
     assert len(costs) == 3 and min(costs, key=costs.get) == best["n"] == chosen["n"]
@@ -103,7 +103,7 @@ def test_choosing_by_cost_agrees_with_a_range():
 
 def test_each_market_polygon_gets_a_facility():
     dialog = user.with_sample()
-    user.run(dialog, QUESTION="One in each")
+    user.run(dialog, QUESTION="The best site in each")
     names = [
         {f["name"] for f in each.getFeatures()}
         for each in (user.newest_group()[1][1], user.layer("Sample market"))
@@ -113,16 +113,16 @@ def test_each_market_polygon_gets_a_facility():
 
 def test_existing_facilities_are_evaluated_and_added_to():
     dialog = user.with_sample()
-    user.fill(dialog, QUESTION="Existing ones only", EXISTING=user.layer("Sample facilities"))
-    assert dialog.form.groups["Capacity"].title() == "Capacity  (1 set)"
+    user.fill(dialog, QUESTION="How well", EXISTING=user.layer("Sample facilities"))
+    assert dialog.form.groups["More options"].title() == "More options  (1 set)"
     dialog.form.controls["EXISTING_CAPACITY"].widget.setCurrentIndex(0)
     alone = user.run(dialog)
     assert (alone["task"], alone["method"], alone["n"]) == ("evaluate", "nearest", 4)
-    assert "Warning: The capacity field of Sample facilities was not" in dialog.results.text.toPlainText()
+    assert "Warning: The capacity field of “Sample facilities” was not" in dialog.results.text.toPlainText()
 
     market = user.layer("Sample market")
     market.selectByIds([1])
-    user.fill(dialog, QUESTION="A given number", N=2, ALLOWED=market, WITHIN=5)
+    user.fill(dialog, QUESTION="Where to put", N=2, ALLOWED=market, WITHIN=5)
     dialog.form.controls["ALLOWED"].selected.click()
     added = user.run(dialog)
     assert added["n"] == 6 and isclose(added["before_mean_km"], alone["mean_km"], rel_tol=1e-3)
@@ -131,22 +131,30 @@ def test_existing_facilities_are_evaluated_and_added_to():
     assert len(new) == 2 and all(market.getFeature(1).geometry().distance(s.geometry()) < 1 for s in new)
 
 
+def test_closing_and_zones_arrive_styled():
+    dialog = user.with_sample()
+    user.fill(dialog, QUESTION="Which ones to close", EXISTING=user.layer("Sample facilities"))
+    info = user.run(dialog, EXISTING_CAPACITY="", CLOSE=1, N=0, ZONES=user.layer("Sample market"))
+    layers = {layer.name(): layer for layer in user.newest_group()[1]}
+    counts = {name: layer.featureCount() for name, layer in layers.items()}
+    assert counts == {"Facilities": 3, "Closed facilities": 1, "Service regions": 3, "Zones": 5}
+    assert all(layer.renderer().type() == "categorizedSymbol" for layer in layers.values())
+    assert isclose(
+        sum(zone["demand"] for zone in layers["Zones"].getFeatures()), info["demand"], rel_tol=1e-4
+    )
+
+
 def test_shapefiles_are_written_and_exported():
     dialog, folder = user.with_sample(), user.folder()
-    user.run(dialog, N=3, FORMAT="Shapefiles", FILE=folder / "direct", METRIC="Squared")
+    user.run(dialog, N=3, FORMAT="Shapefiles", FILE=folder / "direct", TRAVEL="Straight, with")
     regions = user.newest_group()[1][1]
     assert (
         regions.source() == str(folder / "direct_regions.shp") and len(regions.renderer().categories()) == 3
     )
     assert '"squared"' in json.dumps(json.loads((folder / "direct.shp.json").read_text()))
 
-    def name_the_file():
-        line = QApplication.activeModalWidget().findChild(QLineEdit, "fileNameEdit")
-        line.setText(str(folder / "copy.shp"))
-        QTest.keyClick(line, Qt.Key.Key_Return)
-
     user.run(dialog, N=4, FORMAT="Temporary")
-    QTimer.singleShot(100, name_the_file)
+    user.choose_file(folder / "copy.shp")
     user.work(dialog, dialog.results.export)
     assert user.notice(dialog.notice) == [
         "success",
@@ -159,16 +167,22 @@ def test_settings_are_remembered_and_can_be_reset():
     dialog = user.with_sample()
     sites = user.layer("Sample facilities")
     user.fill(
-        dialog, N=11, VALUES="Density", TRANSPORT_COST=0.025, EXISTING=sites, METRIC="Street", GRID_ANGLE=30
+        dialog,
+        N=11,
+        VALUES="Density",
+        TRANSPORT_COST=0.025,
+        EXISTING=sites,
+        TRAVEL="Along a street",
+        GRID_ANGLE=30,
     )
     asked = dialog.form.request()[1]
     dialog = user.restart_plugin()
     remembered = dialog.form.request()[1]
     assert remembered | {"OUTPUT": ""} == asked | {"OUTPUT": ""}
     assert (asked["N"], asked["TRANSPORT_COST"], asked["GRID_ANGLE"]) == (11, 0.025, 30)
-    assert dialog.form.groups["Metric and method"].title() == "Metric and method  (2 set)"
+    assert "Costs (1)" in map(dialog.form.tabs.tabText, range(dialog.form.tabs.count()))
     user.click(dialog.reset)
-    assert set(dialog.form.request()[1]) == {"LOAD", "DEMAND", "MARKET", "N", "OUTPUT"}
+    assert set(dialog.form.request()[1]) == {"LOAD", "DEMAND", "METRIC", "N", "OUTPUT"}
 
 
 def test_a_removed_layer_is_not_replaced_by_its_neighbour():

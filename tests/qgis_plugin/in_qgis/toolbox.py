@@ -1,5 +1,8 @@
 """The algorithms in Processing itself."""
 
+import json
+from pathlib import Path
+
 import layers
 import processing
 import user
@@ -24,6 +27,23 @@ def test_each_algorithm_has_help_and_opens_in_the_toolbox():
         dialog.show()
         assert dialog.runButton().isVisible()
         dialog.close()
+
+
+def test_models_made_with_the_first_release_keep_their_parameters_and_outputs():
+    release = json.loads(Path(__file__).with_name("release_parameters.json").read_text())
+    for name, promised in release.items():
+        algorithm_id, _, part = name.partition(" ")
+        algorithm = QgsApplication.processingRegistry().algorithmById(algorithm_id)
+        if part == "outputs":
+            assert set(promised) <= {each.name() for each in algorithm.outputDefinitions()}
+            continue
+        kind, default, optional = promised
+        now = algorithm.parameterDefinition(part)
+        assert (now.type(), now.defaultValue()) == ("layer" if part == "DEMAND" else kind, default), name
+        assert not optional or now.flags() & now.FlagOptional, name
+        for each in algorithm.parameterDefinitions():
+            is_new = f"{algorithm_id} {each.name()}" not in release
+            assert not is_new or each.flags() & each.FlagOptional or each.defaultValue() is not None
 
 
 def test_the_toolbox_dialog_adds_a_styled_plan():

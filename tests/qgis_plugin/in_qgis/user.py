@@ -11,7 +11,7 @@ from qgis import utils
 from qgis.core import QgsMapLayer, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QCheckBox, QComboBox
+from qgis.PyQt.QtWidgets import QAction, QApplication, QCheckBox, QComboBox, QLineEdit
 
 iface = utils.iface
 project = QgsProject.instance()
@@ -83,18 +83,21 @@ def click(button):
 
 
 def fill(dialog, **values):
-    """Set fields as the user would, opening their groups. A field that is hidden or greyed out fails."""
+    """Set fields as the user would, opening their groups. A field that is hidden fails."""
     for name, value in values.items():
         widget = dialog.form.controls[name].widget
         for group in dialog.form.groups.values():
             if group.isAncestorOf(widget):
                 group.setCollapsed(False)
+        for page in dialog.form.pages.values():
+            if page.isAncestorOf(widget):
+                dialog.form.tabs.setCurrentWidget(page)
         assert widget.isVisible() and widget.isEnabled(), name
         if isinstance(value, QgsMapLayer):
             widget.setLayer(value)
             assert widget.currentLayer() is value
         elif isinstance(widget, QComboBox):
-            index = widget.findText(value, Qt.MatchFlag.MatchStartsWith)
+            index = widget.findText(value, Qt.MatchFlag.MatchStartsWith) if value else 0
             assert index >= 0, value
             widget.setCurrentIndex(index)
         elif isinstance(widget, QCheckBox):
@@ -106,6 +109,17 @@ def fill(dialog, **values):
             widget.selectAll()
             QTest.keyClicks(widget, str(value))
             QTest.keyClick(widget, Qt.Key.Key_Tab)
+
+
+def choose_file(path):
+    """Answer the file dialog that is about to open."""
+
+    def answer():
+        line = QApplication.activeModalWidget().findChild(QLineEdit, "fileNameEdit")
+        line.setText(str(path))
+        QTest.keyClick(line, Qt.Key.Key_Return)
+
+    QTimer.singleShot(100, answer)
 
 
 def notice(shown):
@@ -155,9 +169,11 @@ def plan_info(path):
         return dict(database.execute("SELECT * FROM plan_info").fetchone())
 
 
-def with_sample():
+def with_sample(travel="In a straight line"):
     dialog = open_dialog()
     click(dialog.sample)
+    if travel:
+        fill(dialog, TRAVEL=travel)
     pause()
     return dialog
 
@@ -165,6 +181,10 @@ def with_sample():
 def layer(name):
     (found,) = project.mapLayersByName(name)
     return found
+
+
+def in_view(dialog):
+    return [name for name in dialog.form.shown if dialog.form.controls[name].isVisible()]
 
 
 def newest_group():
