@@ -71,7 +71,8 @@ def test_the_plugin_is_python_3_9_and_imports_only_qgis_and_the_standard_library
 
 @pytest.mark.parametrize("version", ["3.9", "any"])
 def test_the_forms_are_made_in_the_zip_from_the_engines_declaration(version, plugin_zip, tmp_path):
-    found = subprocess.run([uv.find_uv_bin(), "python", "find", version], capture_output=True, text=True)
+    find = [uv.find_uv_bin(), "python", "find", version]
+    found = subprocess.run(find, env=os.environ | {"PYENV_VERSION": "3.9"}, capture_output=True, text=True)
     if found.returncode:
         pytest.skip(f"there is no Python {version} here")
     zipfile.ZipFile(plugin_zip).extractall(tmp_path)
