@@ -5,7 +5,15 @@ from __future__ import annotations
 from itertools import chain, count
 from pathlib import Path
 
-from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsFillSymbol,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QUrl
 
 from .plan_files import LAYERS, layer_sources
@@ -29,7 +37,18 @@ def plan_layers(plan: Path | None, table: Path | None, minutes: Path | None) -> 
         kind = QgsRasterLayer if provider == "gdal" else QgsVectorLayer
         layers.append(kind(source, f"plan{place}", provider))
         layers[-1].setName(name)
+        if name == LAYERS["regions"] and any(below.isSpatial() for below in layers[:-1]):
+            _leave_outlines(layers[-1])
     return layers
+
+
+def _leave_outlines(regions: QgsVectorLayer) -> None:
+    """Their colours would hide the minutes or the zones. They stay on offer, in the layer's Styles menu."""
+    styles = regions.styleManager()
+    styles.addStyleFromLayer("Filled")
+    styles.renameStyle(styles.currentStyle(), "Outlines")
+    outline = {"style": "no", "outline_color": "#1f2933", "outline_width": "0.4"}
+    regions.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
 
 
 def add_group(layers: list[QgsMapLayer], name: str) -> str:

@@ -18,11 +18,11 @@ SCENARIOS = [
 ]
 
 
-def test_the_zip_adds_a_button_a_menu_entry_and_four_algorithms(first_use):
+def test_the_zip_adds_a_button_a_menu_entry_and_five_algorithms(first_use):
     assert first_use["install"] == {
         "toolbar": "Plan Facilities…",
         "menu": ["Plan Facilities…"],
-        "algorithms": [f"geoalloc:{name}" for name in ("evaluate", "locate", "solve", "sweep")],
+        "algorithms": [f"geoalloc:{name}" for name in ("cover", "evaluate", "locate", "solve", "sweep")],
     }
 
 

@@ -23,7 +23,7 @@ def test_choices_keep_their_places(name, words):
     assert list(fields.FIELDS[name].choices)[: len(words.split())] == words.split()
 
 
-@pytest.mark.parametrize("command", ["solve", "evaluate", "locate", "sweep"])
+@pytest.mark.parametrize("command", ["solve", "cover", "evaluate", "locate", "sweep"])
 def test_each_option_of_a_command_has_a_field_unless_qgis_settles_it(command):
     taken = {each.name: each for each in command_line.commands[command].params}
     flagged = [field for field in fields.fields_of(command) if field.flag]

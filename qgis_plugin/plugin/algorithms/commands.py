@@ -36,6 +36,19 @@ class Solve(PlanAlgorithm):
     basic = (*_PEOPLE, "MARKET", *_TRAVEL, "N", "FIXED_COST", "TRANSPORT_COST", "EXISTING")
 
 
+class Cover(PlanAlgorithm):
+    command = "cover"
+    title = "Place facilities for a service standard"
+    help = (
+        "Finds sites that bring people within reach of a facility.",
+        "A standard has three numbers: how many new facilities, how near, and for what share of the people. "
+        "Give two, and get the best third. Existing facilities stay where they are.",
+        _INPUTS,
+        _PLAN,
+    )
+    basic = (*_PEOPLE, "MARKET", *_TRAVEL, "N", "WITHIN", "SHARE", "EXISTING")
+
+
 class Evaluate(PlanAlgorithm):
     command = "evaluate"
     title = "Evaluate facilities"
@@ -85,4 +98,4 @@ class Sweep(PlanAlgorithm):
         return ["-n", f"{first}:{last}:{step}", f"--output={self.files['OUTPUT']}", *best]
 
 
-ALGORITHMS = (Solve, Evaluate, Locate, Sweep)
+ALGORITHMS = (Solve, Cover, Evaluate, Locate, Sweep)

@@ -48,13 +48,13 @@ def install(
         refusals: dict[Path, Failure] = {}
         for python in pythons:
             try:
-                _install_with(python, engine, watcher.part(0.0, 0.6), variables)
+                _install_with(python, engine, watcher.part(0.0, 0.5), variables)
                 break
             except (Unfit, packages.NoWheel) as refusal:
                 refusals[python] = refusal
         else:
             raise _giving_up(refusals, downloaded=download_python)
-        _warm_up(engine, watcher.part(0.6, 1.0, "Compiling the engine for this computer"))
+        _warm_up(engine, watcher.part(0.5, 1.0, "Compiling the engine for this computer"))
         engine.receipt.write_text(carried.DIGEST)
     except OSError as error:
         raise Failure(
@@ -108,10 +108,14 @@ def _giving_up(refusals: Mapping[Path, Failure], *, downloaded: bool) -> Failure
 
 
 def _warm_up(engine: Engine, watcher: Watcher) -> None:
-    """Solve the demo, which proves the install and spares the first real run its compiling."""
+    """Solve the sample, which proves the install and spares the first real run its compiling."""
     watcher.progress("", 0.0)
     with tempfile.TemporaryDirectory() as scratch:
-        engine.run("demo", [f"--output={Path(scratch, 'demo.gpkg')}"], watcher)
+        sample = [str(carried.SAMPLE / name) for name in ("population.tif", "market.gpkg")]
+        common = ["-n", "8", "--overwrite", f"--output={Path(scratch, 'plan.gpkg')}", *sample]
+        by_road = [f"--roads={carried.SAMPLE / 'roads.gpkg'}", f"--time-raster={Path(scratch, 'time.tif')}"]
+        engine.run("solve", common, watcher.part(0.0, 0.5))
+        engine.run("solve", [*by_road, *common], watcher.part(0.5, 1.0))
 
 
 def _require(python: Path, arguments: list[str], watcher: Watcher) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..algorithms import fields
 from ..algorithms.base import PlanAlgorithm
-from ..algorithms.commands import Evaluate, Locate, Solve, Sweep
+from ..algorithms.commands import Cover, Evaluate, Locate, Solve, Sweep
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,11 @@ TRAVELS = {
     "squared": Travel("Straight, with long trips weighing more", "squared"),
 }
 QUESTIONS = {
-    "number": Question("Where to put new facilities", Solve, ("N",), without=("CLOSE",)),
+    "number": Question("Where to put new facilities", Solve, ("N",)),
     "existing": Question("How well the existing ones serve", Evaluate, ("EXISTING",), ("WITHIN",)),
+    "reach": Question("How to bring most people within reach", Cover, ("N", "WITHIN"), without=("SHARE",)),
+    "fewest": Question("How many it takes to meet a standard", Cover, ("WITHIN", "SHARE"), without=("N",)),
+    "nearest": Question("How to keep the longest trips short", Cover, ("N", "SHARE"), without=("WITHIN",)),
     "close": Question("Which ones to close or move", Solve, ("EXISTING", "CLOSE", "N"), (), ("START",)),
     "range": Question("What each further one gains", Sweep, ("N_FROM", "N_TO")),
     "cost": Question(
@@ -87,15 +90,7 @@ RENAMED: dict[type[PlanAlgorithm], dict[str, str]] = {
 TABS = {
     "People": tuple(ONLY_FOR),
     "Travel": fields.TRAVELLING,
-    "Sites": (
-        "ALLOWED",
-        "FORBIDDEN",
-        "CANDIDATES",
-        "CAPACITY",
-        "EXISTING_CAPACITY",
-        "CANDIDATE_CAPACITY",
-        "CLOSE",
-    ),
+    "Sites": ("ALLOWED", "FORBIDDEN", "CANDIDATES", "CAPACITY", "EXISTING_CAPACITY", "CANDIDATE_CAPACITY"),
     "Costs": (
         "FIXED_COST",
         "TRANSPORT_COST",

@@ -150,7 +150,7 @@ class Form(QWidget):
             return self._applies_to_travel(name)
         if isinstance(field := FIELDS[name], fields.Column):
             return self._is_filled(field.layer)
-        return name != "CLOSE" or name in self.question.needs or self._is_filled("EXISTING")
+        return name != "CLOSE" or name in self.question.needs
 
     def _applies_to_travel(self, name: str) -> bool:
         needed = self.travel.needs

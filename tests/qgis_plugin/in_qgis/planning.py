@@ -131,6 +131,16 @@ def test_existing_facilities_are_evaluated_and_added_to():
     assert len(new) == 2 and all(market.getFeature(1).geometry().distance(s.geometry()) < 1 for s in new)
 
 
+def test_two_numbers_of_a_standard_give_the_third():
+    dialog = user.with_sample()
+    most = user.run(dialog, QUESTION="How to bring most", N=2, WITHIN=6, EFFORT=0.1)
+    share = most["within"] / most["demand"]
+    assert most["task"] == "cover" and f"{share:.1%} of demand" in dialog.results.text.toPlainText()
+    assert user.run(dialog, QUESTION="How many it takes", SHARE=int(100 * share) - 2)["n"] == 2
+    user.fill(dialog, QUESTION="How to keep the longest")
+    assert {"N", "SHARE", "WITHIN"} & set(dialog.form.request()[1]) == {"N", "SHARE"}
+
+
 def test_closing_and_zones_arrive_styled():
     dialog = user.with_sample()
     user.fill(dialog, QUESTION="Which ones to close", EXISTING=user.layer("Sample facilities"))
@@ -138,6 +148,8 @@ def test_closing_and_zones_arrive_styled():
     layers = {layer.name(): layer for layer in user.newest_group()[1]}
     counts = {name: layer.featureCount() for name, layer in layers.items()}
     assert counts == {"Facilities": 3, "Closed facilities": 1, "Service regions": 3, "Zones": 5}
+    assert layers["Service regions"].renderer().type() == "singleSymbol"  # outlines, over the zones
+    layers["Service regions"].styleManager().setCurrentStyle("Filled")
     assert all(layer.renderer().type() == "categorizedSymbol" for layer in layers.values())
     assert isclose(
         sum(zone["demand"] for zone in layers["Zones"].getFeatures()), info["demand"], rel_tol=1e-4

@@ -14,7 +14,7 @@ def take(folder):
     window.setGeometry(QApplication.primaryScreen().geometry())
     window.findChild(QDockWidget, "Browser").hide()
     user.iface.messageBar().clearWidgets()
-    dialog = user.with_sample()
+    dialog = user.with_sample(travel=None)
     user.fill(dialog, N=8)
     save("set-up", dialog)
 
@@ -23,5 +23,6 @@ def take(folder):
     user.run(dialog)
     save("figures", dialog)
     dialog.close()
+    user.iface.messageBar().clearWidgets()
     canvas.refresh()
     save("plan")
