@@ -106,6 +106,7 @@ def test_one_region_has_nothing_to_move():
         ("jamaica-worldpop/JAM_POP.tif", "jamaica-worldpop/JAM.geojson"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*lies just outside")
 def test_on_real_data_sla_finds_little_to_improve(shared, raster, market):
     demand = geoalloc.Demand.from_raster(shared / "data" / raster, shared / "data" / market)
     plan = geoalloc.solve(demand, method="vertex-cg", start=demand.market.sample_points(20, rng=0).explode())
