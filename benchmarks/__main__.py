@@ -10,7 +10,20 @@ from pathlib import Path
 from benchmarks.reference import Reference
 from geoalloc import GeoallocWarning
 
-PARTS = ("speed", "quality", "peers", "planning", "thesis", "methods", "line")
+PARTS = (
+    "speed",
+    "quality",
+    "peers",
+    "planning",
+    "thesis",
+    "methods",
+    "line",
+    "demand",
+    "graphs",
+    "travel",
+    "cover",
+    "bound",
+)
 SELF_CONTAINED = ("peers", "methods", "line")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -10,6 +10,7 @@ from geoalloc._version import __version__
 from geoalloc.errors import GeoallocError, GeoallocWarning, InputError, OptionError, OutputError
 
 if TYPE_CHECKING:
+    from geoalloc.api.cover import cover
     from geoalloc.api.demand import Demand
     from geoalloc.api.line import LinePlan, solve_line
     from geoalloc.api.plan import Plan, read_plan
@@ -31,6 +32,7 @@ __all__ = [
     "Sweep",
     "TravelTime",
     "__version__",
+    "cover",
     "evaluate",
     "locate",
     "read_plan",
@@ -46,6 +48,7 @@ _HOMES = {
     "Plan": "api.plan",
     "Sweep": "api.sweeps",
     "TravelTime": "api.travel",
+    "cover": "api.cover",
     "evaluate": "api.questions",
     "locate": "api.questions",
     "read_plan": "api.plan",

@@ -230,6 +230,11 @@ class Asking:
     share: float | None = declare(
         None, "share", ("cover",), "The share of demand to cover, such as 0.9 or 90%.", above=0, most=1
     )
+    objective: str = choice(
+        {"cost": "The least cost", "cover": "The most demand within reach"},
+        ("sweep",),
+        "What each plan is made for: the least cost, or the most demand --within reach.",
+    )
     sites_crs: CrsLike = declare(
         None, "text", QUESTIONS, "The CRS of sites that have none, or a wrong one.", "CRS"
     )
@@ -280,7 +285,7 @@ class Running:
         None, "text", PLANS, "The plan: .gpkg, .shp, .zip or .geojson.", "FILE", ("-o", "--output"), True
     )
     crs: str | None = declare(None, "text", READS, "The plan's CRS, if not the market's.", "CRS")
-    report: str | None = declare(None, "text", PLANS, "Also write a report.", "FILE.html")
+    report: str | None = declare(None, "text", (*PLANS, "sweep"), "Also write a report.", "FILE.html")
     time_raster: str | None = declare(
         None,
         "text",

@@ -38,12 +38,15 @@ class Sweep:
 
     @property
     def table(self) -> pd.DataFrame:
-        """``n`` against ``travel``, ``cost`` and the trips; ``within`` too, if it was asked for."""
+        """``n`` against ``travel``, ``cost`` and the trips; ``within`` and its ``share``, where they apply."""
         rows = [
             {"n": n} | {name: getattr(answer_of(plan).record.info, name) for name in COLUMNS}
             for n, plan in self._plans.items()
         ]
-        return pd.DataFrame(rows).dropna(axis=1, how="all")
+        table = pd.DataFrame(rows).dropna(axis=1, how="all")
+        if (info := answer_of(self[max(self)]).record.info).task == "cover":
+            table.insert(len(table.columns) - 1, "share", table["within"] / info.all_demand)
+        return table
 
     @property
     def best(self) -> Plan:
@@ -70,11 +73,13 @@ class Sweep:
         return write_csv(self.table, path, overwrite=overwrite, inputs=answer_of(self.best).sources)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw cost against n, on `ax` if given. Needs matplotlib."""
-        from geoalloc.outputs.maps.plots import plot_cost_curve
+        """Draw cost, or coverage, against n, on `ax` if given. Needs matplotlib."""
+        from geoalloc.outputs.maps.plots import plot_cost_curve, plot_cover_curve
         from geoalloc.outputs.text.wording import has_costs
 
         info = answer_of(self[max(self)]).record.info
+        if info.task == "cover":
+            return plot_cover_curve(info, ax=ax)
         return plot_cost_curve(self.table, unit=info.unit, costs=has_costs(info), ax=ax)
 
     def _shown(self) -> pd.DataFrame:
@@ -112,6 +117,7 @@ def sweep(
     close: int = 0,
     site_cost: RasterLike | None = None,
     within: float | None = None,
+    objective: str = "cost",
     zones: LayerLike | None = None,
     sites_crs: CrsLike = None,
     seed: int = 0,
@@ -123,7 +129,7 @@ def sweep(
     """Solve for each number of new facilities in `n`, starting each search from its neighbour's plan.
 
     The options are those of `solve`; `time_limit` is for the whole sweep. With `existing` facilities,
-    `n` may include 0.
+    `n` may include 0. With ``objective="cover"``, each plan puts the most demand `within` reach.
 
     Examples
     --------

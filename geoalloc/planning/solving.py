@@ -41,14 +41,22 @@ def solve(demand: MarketDemand, asked: Asking) -> Answer:
         question = pose(demand, asked)
         n = None if asked.n is None else int(asked.n)
         run = Run("solve", asked.method, warnings, options, largest_first=asked.start is None)
-        with stage("", 0.0, SOLVING_SHARE):
+        searching = replace(settings, deadline=settings.deadline.part(0.5)) if asked.bound else settings
+        searched = SOLVING_SHARE / 3 if asked.bound else SOLVING_SHARE
+        with stage("", 0.0, searched):
             if reshaping := _reshaping(question, asked, [n]):
-                question, outcome, method = reshaping.plan(n, settings)
+                question, outcome, method = reshaping.plan(n, searching)
                 run = replace(run, method=method)
             else:
-                outcome, curve = _placed(question, asked, n, settings, options)
+                outcome, curve = _placed(question, asked, n, searching, options)
                 run = replace(run, cost_curve=curve)
         warn_if_unfinished(question, outcome, run.method)
+        if asked.bound:
+            from geoalloc.planning.bounding import lower_bound
+
+            n_given = n is not None or asked.start is not None
+            with stage("", searched, SOLVING_SHARE):
+                run = replace(run, bound=lower_bound(question, outcome, n_given=n_given, settings=settings))
         with stage("Drawing the regions", SOLVING_SHARE, 1.0):
             return answer(question, outcome, run)
 
@@ -114,12 +122,28 @@ def locate(demand: MarketDemand, districts: LayerLike, asked: Asking) -> Answer:
 
 
 def sweep(demand: MarketDemand, n: Iterable[int], asked: Asking) -> dict[int, Answer]:
-    settings, options = search_settings(asked)
+    checks.question(asked)
     if not isinstance(n, Iterable) or isinstance(n, str):
         raise OptionError(f"n must be a range or a list of numbers, such as range(5, 31), not {n!r}.")
     listed = list(islice(n, checks.MAX_SWEEP + 1))
     checks.whole_number("The count of numbers in a sweep", len(listed), least=1, most=checks.MAX_SWEEP)
     numbers = sorted({checks.whole_number("n", each, least=int(asked.existing is None)) for each in listed})
+    if asked.objective == "cover":
+        from geoalloc.planning.covering.questions import cover_each
+
+        answers = cover_each(demand, numbers, asked)
+    else:
+        answers = _solve_each(demand, numbers, asked)
+    if asked.within is not None:
+        infos = {k: each.record.info for k, each in answers.items()}
+        curve = [[k, (info.within or 0) / info.all_demand] for k, info in infos.items()]
+        for info in infos.values():
+            info.cover_curve.extend(curve)
+    return answers
+
+
+def _solve_each(demand: MarketDemand, numbers: list[int], asked: Asking) -> dict[int, Answer]:
+    settings, options = search_settings(asked)
     with listening(asked.progress):
         with recorded_warnings() as common:
             question = pose(demand, asked)

@@ -10,6 +10,7 @@ from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
 from geoalloc.planning.asking.question import Question
 from geoalloc.solvers.alternation import evaluated
+from geoalloc.space.covered import covered
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.trips import Trips
 
@@ -84,5 +85,5 @@ def figures_before(question: Question, problem: Problem, layout: Layout) -> dict
 
 def _within(problem: Problem, layout: Layout, trips: dict[str, Trips], reach: float) -> Floats:
     if reach >= trips[problem.space.unit].farthest.max():
-        return layout.demand
-    return problem.space.within(problem, layout, reach)
+        return covered(problem, layout, layout.demand)
+    return covered(problem, layout, problem.space.within(problem, layout, reach))
