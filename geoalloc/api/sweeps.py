@@ -38,7 +38,7 @@ class Sweep:
 
     @property
     def table(self) -> pd.DataFrame:
-        """``n`` against ``travel``, ``cost`` and the trips; ``within`` and its ``share``, where they apply."""
+        """``n`` against ``travel``, ``cost`` and the trips; also ``within`` and ``share``, if they apply."""
         rows = [
             {"n": n} | {name: getattr(answer_of(plan).record.info, name) for name in COLUMNS}
             for n, plan in self._plans.items()

@@ -11,6 +11,7 @@ from geoalloc._support.progress import Deadline
 from geoalloc.planning.asking.question import Question
 from geoalloc.solvers.alternation import evaluated
 from geoalloc.space.covered import covered
+from geoalloc.space.loads import closed
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.trips import Trips
 
@@ -66,7 +67,8 @@ def layout_before(question: Question) -> tuple[Problem, Layout]:
     """The existing facilities alone; their capacities count only if they have room for all the demand."""
     problem = replace(question.today, capacity=np.inf, siting=question.demand.anywhere)
     if problem.existing_capacities.sum() < problem.density.total:
-        problem = replace(problem, existing_capacities=np.full(problem.fixed, np.inf))
+        shut = closed(problem, problem.existing_capacities)
+        problem = replace(problem, existing_capacities=np.where(shut & ~shut.all(), 0, np.inf))
     return problem, evaluated(problem, Deadline()).layout
 
 
