@@ -47,8 +47,10 @@ def ascend(
     listed = existing.listed.sum()
     prices = np.zeros(len(capacities))
     errors = trial.gains - table.gains(start, capacities, prices)
-    # Groups have about equal mass × spread, so mass × markup is of one size in all of them.
-    unit = softness / table.mass
+    # In these units the bound is about equally curved in all markups.
+    unit = np.sqrt((start - limits[0]) / table.mass)
+    unit *= softness / np.mean(unit * table.mass)
+    weights = unit * table.mass / softness
 
     def loss(moves: Floats) -> tuple[float, Floats]:
         markups = start + unit * moves
@@ -56,7 +58,7 @@ def ascend(
         charge, shares = _soft_charge(gains[listed:], count, softness)
         taken, staying = existing.soft_gain(gains[:listed], softness)
         served = table.served(markups, prices, np.append(staying, shares))
-        return (charge + taken) / softness - moves.sum(), served - 1
+        return (charge + taken) / softness - weights @ moves, weights * (served - 1)
 
     def stop_in_time(intermediate_result: OptimizeResult) -> None:
         if deadline.passed():

@@ -22,6 +22,7 @@ ATOMS = (1000, 12_000, 500_000)
 STANDING_SITES = (20, 200, 20_000)
 CONTENDING = 12  # any other site stays on trial while its gain is within so many tolerances of the best
 TILT = 0.4  # how much of the slope of the guide's trips a budget keeps within a group
+MISSED_SHARE = 0.8  # one more facility saves about this share of what the least missed one does
 PRICED_NEIGHBOURS = 16  # under prices, the facility to go to is sought among so many nearest
 
 
@@ -89,15 +90,17 @@ class PlanarRelaxation:
         usual = travel / atoms.mass.sum() or 1.0
         self.travel_each = travel / len(sites)
         detour = np.where(np.isfinite(trips.detour), trips.detour, usual)
-        self.lengths = self._means(trips.length + detour / 2) + 1e-3 * usual
         mean = self._means(trips.length)
         self.highest_markups = (
             np.full(len(mean), np.inf) if self._caps is None else self._means(self._caps.length) - mean
         )
         # Markups go by the detour, and are such that each facility gains about what one more would save.
-        gain = power(metric) / 2 * self.travel_each or 1.0
-        missed = sum_of(trips.site, atoms.mass * detour)[trips.site]
-        markups = self._means(detour * gain / np.maximum(missed, gain))
+        missed = sum_of(trips.site, atoms.mass * detour, len(sites))
+        gain = max(power(metric) / 2 * self.travel_each, MISSED_SHARE * missed.min()) or 1.0
+        markups = self._means(detour * gain / np.maximum(missed[trips.site], gain))
+        # A heavy point would otherwise outweigh a whole facility with the least change of its markup.
+        longest = 2 * gain / sum_of(self._group, atoms.mass)
+        self.lengths = np.minimum(self._means(trips.length + detour / 2) + 1e-3 * usual, longest)
         self.first_markups = np.minimum(markups, self.highest_markups)
         # Where an existing facility holds a budget down, it has to follow the trips closely.
         tilt = np.maximum(1 - self.highest_markups / self.lengths, TILT)[self._group]

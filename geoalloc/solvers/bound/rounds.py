@@ -25,6 +25,10 @@ ROUNDS = (
     Round(4e-4, 0.02, 100),
     Round(3e-4, 0.01, 100),
 )
+# A round is repeated if this share of the markups ran out of room, or a peak was higher by so many softnesses.
+CRAMPED_SHARE = 0.03
+SURPRISE = 4
+MOST_REPEATS = 10
 ASCENT_SHARE = 0.6  # of a round's time
 BLUR_PER_SOFTNESS = 3  # single points have no blur of their own
 ROUNDING = 1e-9
@@ -61,17 +65,29 @@ def least_travel(relaxation: Relaxation, count: Count, deadline: Deadline) -> Fl
     numbers = np.array(count.choices)
     least = np.zeros(len(numbers))
     markups = relaxation.first_markups
-    for done, plan in enumerate(ROUNDS):
-        if deadline.passed() or not relaxation.travel_each > 0:
-            break
-        softness = plan.softness * relaxation.travel_each
-        room = plan.room * relaxation.lengths
-        trial = relaxation.trial(markups, room, BLUR_PER_SOFTNESS * plan.softness * relaxation.lengths)
-        limits = markups - room, np.minimum(markups + room, relaxation.highest_markups)
-        ascended = ascend(trial, count, markups, limits, softness, plan.steps, deadline.part(ASCENT_SHARE))
-        markups = ascended.markups
-        with progress.stage("", (done + ASCENT_SHARE) / len(ROUNDS), (done + 1) / len(ROUNDS)):
-            proof = relaxation.prove(ascended, softness, deadline)
+    done = repeats = 0
+    while done < len(ROUNDS) and relaxation.travel_each > 0 and not deadline.passed():
+        with progress.stage("", done / len(ROUNDS), (done + 1) / len(ROUNDS)):
+            markups, proof, settled = _round(relaxation, count, markups, ROUNDS[done], deadline)
         charges = numbers * proof.gain
         least = np.fmax(least, proof.budget - charges - ROUNDING * (abs(proof.budget) + abs(charges)))
+        if settled or repeats == MOST_REPEATS:
+            done += 1
+        else:
+            repeats += 1
     return least
+
+
+def _round(
+    relaxation: Relaxation, count: Count, markups: Floats, plan: Round, deadline: Deadline
+) -> tuple[Floats, Proof, bool]:
+    """New markups, their proof, and whether another such round would change little."""
+    softness = plan.softness * relaxation.travel_each
+    room = plan.room * relaxation.lengths
+    trial = relaxation.trial(markups, room, BLUR_PER_SOFTNESS * plan.softness * relaxation.lengths)
+    limits = markups - room, np.minimum(markups + room, relaxation.highest_markups)
+    ascended = ascend(trial, count, markups, limits, softness, plan.steps, deadline.part(ASCENT_SHARE))
+    proof = relaxation.prove(ascended, softness, deadline)
+    cramped = np.average(np.abs(ascended.markups - markups) > 0.999 * room, weights=trial.table.mass * room)
+    surprised = proof.gain > ascended.gains.max() + SURPRISE * softness
+    return ascended.markups, proof, not (cramped > CRAMPED_SHARE or surprised)
