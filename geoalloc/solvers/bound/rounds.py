@@ -25,7 +25,7 @@ ROUNDS = (
     Round(4e-4, 0.02, 100),
     Round(3e-4, 0.01, 100),
 )
-# A round is repeated if this share of the markups ran out of room, or a peak was higher by so many softnesses.
+# A round is repeated if this share of markups ran out of room, or a peak was so many softnesses higher.
 CRAMPED_SHARE = 0.03
 SURPRISE = 4
 MOST_REPEATS = 10
