@@ -22,7 +22,7 @@ from geoalloc.outputs.text.numbers import amount, count, percent
 from geoalloc.planning.demand import MarketDemand
 from geoalloc.planning.travel import Terrain, listed
 from geoalloc.space.network import build
-from geoalloc.space.network.frame import NOWHERE, REACH_IN_CELLS, Frame, in_space
+from geoalloc.space.network.frame import NOWHERE, REACH_IN_CELLS, Frame, check_size, in_space
 from geoalloc.space.network.ground import Ground, Paces
 from geoalloc.space.network.junctions import junctions
 from geoalloc.space.network.network import Homes, Network
@@ -33,6 +33,7 @@ from geoalloc.space.network.roads import Meeting, RoadGraph, Roads, road_graph
 CLOSE_SPACING_KM = 0.05
 FEW_ROAD_NODES = 200_000
 MOST_ROAD_NODES = 4_000_000
+MOST_ROAD_KM = 20_000_000
 AT_AN_END_KM = 0.001
 # Beyond the market's land there is no ground, but a facility there may well stand back from its road.
 OUTSIDE_REACH_KM = 1.0
@@ -170,6 +171,7 @@ def _all_at_ends(given: Given | None, lines: Roads) -> bool:
 
 def _spacing_km(lines: Roads, frame: Frame) -> float:
     total = np.hypot(*np.diff(lines.xy, axis=0).T)[np.diff(lines.line_of_vertices()) == 0].sum()
+    check_size(total, MOST_ROAD_KM, "km of road", "Look for lines with a stray coordinate.")
     spacing = min(frame.sides_km.min() / 2, max(CLOSE_SPACING_KM, total / FEW_ROAD_NODES))
     return float(max(spacing, total / MOST_ROAD_NODES))
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 INPUTS = ("friction", "roads", "speeds", "land_cover", "elevation", "barriers")
 OFF_ROAD_KMH = (0.001, 1000)
-MOST_UNREACHED_MINUTES = 1e9
+MOST = {"unreached_minutes": 10**9, "cell": 10**6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +108,9 @@ def _check_together(travelling: Travelling) -> None:
         raise OptionError(
             f"off_road_speed must be 0, or from {OFF_ROAD_KMH[0]} to {OFF_ROAD_KMH[1]:,} km/h, not {speed}."
         )
-    if travelling.unreached_minutes > MOST_UNREACHED_MINUTES:
-        raise OptionError(f"unreached_minutes must be at most {MOST_UNREACHED_MINUTES:,.0f}.")
+    for name, most in MOST.items():
+        if name in given and getattr(travelling, name) > most:
+            raise OptionError(f"{name} must be at most {most:,}, not {getattr(travelling, name):g}.")
 
     needs = {
         "land_cover": ("speeds",),

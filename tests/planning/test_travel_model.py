@@ -37,6 +37,7 @@ def town():
         ({"off_road_speed": 0, "roads": "r", "barriers": "b"}, "--barriers .* only on the ground"),
         ({"off_road_speed": 1e-300}, "off_road_speed must be"),
         ({"moves": 4}, "16 or 8"),
+        ({"cell": 1e300}, "at most"),
         ({"cell": 0}, "above 0"),
         ({"unreached_minutes": 1e300}, "at most"),
         ({"mode": "fly"}, "one of"),
@@ -126,6 +127,12 @@ def test_a_line_takes_the_tables_speed_before_its_own(tmp_path, town):
 def test_a_graph_beyond_the_limit_is_refused(cell):
     with pytest.raises(InputError, match=r"the limit is .*--cell"):
         over(even(), cell=cell)
+
+
+def test_a_layer_given_as_friction_is_refused_in_travels_terms(tmp_path, town):
+    lines(ROAD, utm=True).to_file(tmp_path / "roads.gpkg")
+    with pytest.raises(InputError, match=r"The friction cannot be used.* a raster is needed here\.$"):
+        over(town, friction=tmp_path / "roads.gpkg")
 
 
 def test_ground_that_is_all_barrier_is_refused():

@@ -30,6 +30,7 @@ PIXELS_AT_ONCE = 8_000_000
 ROUND_SIZES = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 2.5, 5]).ravel()  # of a cell, in metres
 USUAL_CELL_METRES = 50
 FEWEST_CELLS = 10_000
+COAST_CELL_WORTH = 4  # as cutting it up is slow
 MOST_CELLS = 300_000
 MOST_CELLS_FOR_PIXELS = 800_000
 
@@ -125,7 +126,7 @@ def heights_km(source: Any, xy: Floats, around: Surroundings) -> Floats:
 def _suitable_metres(around: Surroundings, pixel_km: float | None) -> float:
     land = around.land
     km = ROUND_SIZES / 1000
-    cells = land.area / km**2 + land.length / km
+    cells = land.area / km**2 + COAST_CELL_WORTH * land.length / km
     fits = (cells <= MOST_CELLS) & (land.envelope.area / km**2 <= MAX_GRID_CELLS / 4)
     if pixel_km is not None:
         fits |= (
@@ -162,9 +163,7 @@ def _opened(source: Any, role: str) -> Raster:
     try:
         return open_raster(source)
     except InputError as error:
-        words = str(error)
-        if "must be a raster" in words:
-            words = "It holds points, lines, polygons or a table, but must be a raster."
+        words = str(error).partition(" If it is the demand")[0]
         words = words.replace(
             f"Give its true CRS with {option('raster_crs')}", "Set it with gdal_edit -a_srs"
         )

@@ -94,12 +94,11 @@ def _locate_missing(path: str, nodes: Ints) -> None:
     if not len(missing):
         return
     wanted = nodes[missing, 0].tolist()
-    reader = osmium.FileProcessor(path, osmium.osm.NODE)
-    if min(wanted) > 0 and len(wanted) < 1000:  # the filter's memory grows with the spread of the ids
-        reader.with_filter(osmium.filter.IdFilter(wanted))
+    if path.endswith(".pbf") and min(wanted) > 0 and len(missing) < len(nodes):
+        return  # its nodes come first, so these were cut away
     places = dict.fromkeys(wanted, (MISSING, MISSING))
     node: Any
-    for node in reader:
+    for node in osmium.FileProcessor(path, osmium.osm.NODE):
         if node.id in places:
             places[node.id] = _place(node.location)
     nodes[missing, 1:] = [places[each] for each in wanted]

@@ -77,8 +77,9 @@ def read_speeds(source: object, encoding: str | None) -> Speeds:
         if not key:
             raise InputError(f"{where} has a speed but no class. Name it, or remove the row.")
         if not (speed == 0 or KMH_LIMITS[0] <= speed <= KMH_LIMITS[1]):
+            written = "no speed" if pd.isna(each[speeds]) else f"a speed of {each[speeds]!r}"
             raise InputError(
-                f"{where} gives the class {key} a speed of {each[speeds]!r}. Give km/h, up to "
+                f"{where} gives the class {key} {written}. Give km/h, up to "
                 f"{KMH_LIMITS[1]:,.0f}, or 0 if it cannot be crossed."
             )
         if mode not in ON_FOOT | ON_WHEELS:

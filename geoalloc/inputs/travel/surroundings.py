@@ -56,8 +56,13 @@ class Surroundings:
         return np.r_[lonlat.min(axis=0), lonlat.max(axis=0)]
 
     def in_cells(self, frame: Frame) -> shapely.Geometry:
-        bends = frame.crs != self.plane.crs
-        land = shapely.segmentize(self.land, max(STEP_KM, frame.cell_km)) if bends else self.land
+        land = self.land
+        if self.crs is not None and self._reaches_180():
+            # The two sides of a cut there never quite match, and the crack would count as water.
+            for outwards in (1, -1):
+                land = land.buffer(outwards * self.plane.margin_km, join_style="mitre")
+        if frame.crs != self.plane.crs:
+            land = shapely.segmentize(land, max(STEP_KM, frame.cell_km))
         return shapely.transform(land, frame.to_cells)
 
     def on_plane(self, shapes: Shapes, crs: CRS | None) -> Shapes:
@@ -87,6 +92,10 @@ class Surroundings:
             f"Nothing in {name} lies in {self.name}.{where} "
             "Check that both show the same place, and their CRSs."
         )
+
+    def _reaches_180(self) -> bool:
+        west, _, east, _ = self.degrees()
+        return bool(west <= -180 or east >= 180)
 
     def _longitude(self, crs: CRS) -> float:
         middle = (self.box[:2] + self.box[2:]) / 2

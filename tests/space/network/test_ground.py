@@ -135,6 +135,17 @@ def test_steps_have_their_length_on_the_ellipsoid_across_180(tmp_path, west):
     assert table(over(demand, cell=5000), points)[0, 1] == pytest.approx(metres[0] / 1000 * WALK, rel=0.06)
 
 
+def test_a_market_cut_at_180_has_no_crack_there():
+    market = shapely.box(179.9, -16.4, 180, -16.2) | shapely.box(-180, -16.37, -179.7, -16.21)
+    transform = Affine(0.1, 0, 179.5, 0, -0.1, -16)
+    demand = held_by(Demand.from_raster(np.ones((6, 10)), market, transform=transform, raster_crs=4326))
+    points = [(lon, lat) for lat in (-16.25, -16.3, -16.35) for lon in (179.99, -179.99)]
+    terrain = over(demand, cell=200)
+    assert np.isfinite(to_nodes(terrain.network, 0)).all()
+    across = table(terrain, demand.plane.points(np.array(points), CRS(4326)))[[0, 2, 4], [1, 3, 5]]
+    assert across == pytest.approx([2.137 * WALK] * 3, abs=0.2 * WALK)
+
+
 def test_every_entry_joins_at_itself_even_after_pickling():
     roads = lines([(-1, 2), (9, 7.3)], [(2, 9), (6, 0.4)])
     network = over(
