@@ -125,7 +125,9 @@ def sweep(
 ) -> None:
     """Tabulate travel and cost for a range of n."""
     job = _job(given, demand, market)
-    with job.running((job.run.output, "table"), *((path, "plan") for _, path in wanted)):
+    with job.running(
+        (job.run.output, "table"), (job.run.report, "report"), *((path, "plan") for _, path in wanted)
+    ):
         for n, _ in wanted:
             if n != "best" and not (n.isdecimal() and int(n) in numbers):
                 raise OptionError(f"--plan takes a number of the sweep, or 'best', not {n}.")
@@ -135,6 +137,8 @@ def sweep(
             for n, path in wanted:
                 plan = result.best if n == "best" else result[int(n)]
                 files += plan.to_file(path, crs=job.run.crs, overwrite=job.run.overwrite)
+            if job.run.report:
+                files.append(result.best.to_html(job.run.report, overwrite=job.run.overwrite))
     from geoalloc.api.plan import answer_of
     from geoalloc.outputs.text.summary import facts_text
     from geoalloc.outputs.text.wording import input_facts
@@ -181,12 +185,14 @@ def demo(data: str | None, **given: Any) -> None:
     job = Job([], given | {"n": DEMO_FACILITIES, "report": report})
 
     def work() -> Plan:
-        from geoalloc.sample import write_sample
+        from geoalloc.sample import write_sample, write_travel_sample
 
         with tempfile.TemporaryDirectory() as scratch:
             if data is not None and any(Path(data).glob("*")) and not job.run.overwrite:
                 raise OptionError(f"The folder {data} is not empty. Choose another, or add --overwrite.")
             sample = write_sample(Path(data or scratch))
+            if data is not None:
+                write_travel_sample(Path(data))
             return _ask(job, "solve", str(sample.population), str(sample.market))
 
     job.make_plan(work)

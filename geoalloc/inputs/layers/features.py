@@ -23,6 +23,8 @@ from geoalloc.inputs.layers.vector_files import FileLayer
 if TYPE_CHECKING:
     from geoalloc._support.forms import CrsLike, LayerLike
 
+MAX_DEMAND_VERTICES = 20_000_000  # most of them lie between tracts, and are not the market's
+
 Kind = Literal["point", "line", "polygon"]
 KINDS: tuple[Kind, ...] = ("point", "line", "polygon")  # by dimension
 DECLARED_KINDS: dict[str, Kind] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
@@ -110,9 +112,10 @@ def checked_shapes(layer: Layer, role: str, kinds: tuple[Kind, ...]) -> Shapes:
     """The shapes in two dimensions, of which at least one is of `kinds`. Only a point may not be finite."""
     shapes = layer.shapes
     counts = shapely.get_num_coordinates(shapes)
-    if (vertices := int(counts.sum())) > checks.MAX_VERTICES:
+    most = MAX_DEMAND_VERTICES if role == "demand" else checks.MAX_VERTICES
+    if (vertices := int(counts.sum())) > most:
         raise InputError(
-            f"There are {vertices:,} vertices in {layer.name}, and the limit is {checks.MAX_VERTICES:,}. "
+            f"There are {vertices:,} vertices in {layer.name}, and the limit is {most:,}. "
             "Simplify it first (ogr2ogr -simplify, or Simplify in QGIS)."
         )
     _check_kind(layer.name, role, kinds, shapes[counts > 0])

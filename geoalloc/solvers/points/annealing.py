@@ -15,7 +15,7 @@ from geoalloc.space.siting import SitingArrays, permitted
 NEIGHBOURS = 6  # the sites that settle around each end of a move
 SETTLING_STEPS = 12
 SWEEPS = 12
-TEMPERATURES = (0.01, 0.0001)  # as shares of one facility's travel
+TEMPERATURES = (0.025, 0.004)  # as shares of one facility's travel
 FAR_SHARE, NEAR_SHARE = 0.35, 0.3  # of the moves; the rest shake a site and its neighbours
 DRAWS = 4 + 2 * NEIGHBOURS
 

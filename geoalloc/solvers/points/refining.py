@@ -15,7 +15,7 @@ from geoalloc.space.problem import Layout, Outcome, Problem
 from geoalloc.space.siting import permitted
 
 EXCHANGES = 100
-FEW_POINTS = 500  # with more, the search on the cloud leaves less to find, and each exchange costs more
+FEW_POINTS = 150  # with more, the search on the cloud leaves less to find, and each exchange costs more
 SETTLING_STEPS = 10
 
 
@@ -53,7 +53,7 @@ def exchanged(problem: Problem, layout: Layout, settings: Settings) -> Layout:
             target = rng.choice(candidates)
         new = layout.sites[problem.fixed :].copy()
         new[rng.integers(len(new))] = permitted(problem.siting.arrays, *target)
-        trial, before = allocate_and_locate(problem, fitted(problem, new)), np.inf
+        trial, before = allocate_and_locate(problem, fitted(problem, new), layout), np.inf
         for _ in range(SETTLING_STEPS):
             now = merit(problem, trial)
             if before - now <= problem.negligible_gain * now or now - 3 * (before - now) > value:
