@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from geoalloc._support import checks, progress
 from geoalloc.cli.console import console
 from geoalloc.costs import Costs
 from geoalloc.errors import OptionError, OutputError, recorded_warnings
-from geoalloc.options import Asking, Costing, Reading, Running, Travelling, declared, picked
+from geoalloc.options import PLANAR, Asking, Costing, Reading, Running, Travelling, declared, picked
 from geoalloc.outputs.files.destination import Kind, check_destination
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Job:
             with progress.stage("Loading", 0.0, 0.0):
                 self._check_options()
                 self._check_outputs([(path, kind) for path, kind in outputs if path is not None])
-            with self._cluster():
+            with self._cluster(), self._compiling():
                 yield
 
     @contextmanager
@@ -118,6 +118,12 @@ class Job:
             if place in taken:
                 raise OutputError(f"Two outputs are both named {path}. Give each its own name.")
             taken.add(place)
+
+    def _compiling(self) -> AbstractContextManager[None]:
+        from geoalloc.cli.precompile import on_two_cores
+
+        searches_the_plane = self.solving.get("metric", "euclidean") in PLANAR and "n" in self.solving
+        return on_two_cores() if searches_the_plane else nullcontext()
 
     @contextmanager
     def _cluster(self) -> Iterator[None]:
