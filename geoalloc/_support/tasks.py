@@ -1,15 +1,25 @@
 """Running independent work on threads, or on the user's executor. Results never depend on which."""
 
 import os
-import pickle
+import pickle  # nosec B403
 import re
+import tempfile
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
+from contextlib import ExitStack
 from contextvars import Context, copy_context
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import pairwise
+from pathlib import Path
 from threading import Event, current_thread
 from typing import Any, TypeVar
 
@@ -25,6 +35,7 @@ _CLOSED = re.compile("after (shutdown|closing)")  # older Dask raises a bare Exc
 
 class _DaskExecutor(Executor):
     def __init__(self, client: Any) -> None:
+        self._client = client
         self._executor = client.get_executor(pure=False)
 
     def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
@@ -32,6 +43,44 @@ class _DaskExecutor(Executor):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._executor.submit(function, *args, **kwargs)
+
+    def hold(self, value: Any) -> Any:
+        """As the result of a task, which Dask copies once to each worker and makes again if it is lost."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_call, partial(_itself, value), pure=False)
+
+
+def _itself(value: T) -> T:
+    return value
+
+
+@lru_cache(maxsize=1)
+def _stored(path: Path) -> Any:
+    # The file is the parent's own, in a folder that only its user can open.
+    return pickle.loads(path.read_bytes())  # nosec B301
+
+
+def _call_with(common: Any, function: Callable[[Any], T]) -> T:
+    return _call(partial(function, _stored(common) if isinstance(common, Path) else common))
+
+
+def _after(function: Callable[..., T], call: tuple[Any, ...], common: Any) -> T:
+    return function(common, *call)
+
+
+def _handle(executor: Executor | None, common: Any, cleanup: ExitStack) -> Any:
+    """What stands for `common` in a task, so that no worker gets it twice; None if the task must carry it."""
+    if isinstance(executor, _DaskExecutor):
+        return executor.hold(common)
+    if not isinstance(executor, ProcessPoolExecutor):
+        return None
+    folder = cleanup.enter_context(
+        tempfile.TemporaryDirectory(prefix="geoalloc-", ignore_cleanup_errors=True)
+    )
+    path = Path(folder, "common.pickle")
+    path.write_bytes(pickle.dumps(common, pickle.HIGHEST_PROTOCOL))
+    return path
 
 
 def _call(function: Callable[[], T]) -> T:
@@ -67,13 +116,24 @@ def results(
     executor: Executor | None = None,
     *,
     ahead: int = 1 << 30,
+    common: Any = None,
 ) -> Iterator[T]:
-    """Yield ``function(*call)`` in order. At most `ahead` calls are drawn before their results are taken."""
+    """Yield ``function(*call)`` in order. At most `ahead` calls are drawn before their results are taken.
+
+    `common` is a large first argument of every call, which each of the executor's workers gets once.
+    """
     pending: deque[Future[T]] = deque()
     given_up = Event()
+    cleanup = ExitStack()
     try:
+        handle = None if common is None else _handle(executor, common, cleanup)
         for call in calls:
-            pending.append(_submit(executor, function, call, given_up))
+            if executor is not None and handle is not None:
+                pending.append(executor.submit(_call_with, handle, partial(_after, function, call)))
+            else:
+                pending.append(
+                    _submit(executor, function, call if common is None else (common, *call), given_up)
+                )
             if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:
@@ -86,6 +146,7 @@ def results(
         given_up.set()
         for future in pending:
             future.cancel()
+        cleanup.close()
 
 
 def _executor_fault(error: Exception) -> str | None:

@@ -21,7 +21,8 @@ RUN_LENGTH = 8  # of a sweep's numbers, for each task
 
 
 class _Scouted(NamedTuple):
-    cost: float
+    cost: float  # as `Family.cost` has it
+    possible: bool
     travel: float
     sites: Floats
 
@@ -45,22 +46,25 @@ def cheapest_plan(
             share = replace(settings, deadline=settings.deadline.part(1 / (len(finalists) - k)))
             outcomes[n] = _plan(problem, method, n, share, scouted[n].sites)
         curve[n] = outcomes[n].history[-1][1]
-    return outcomes[min(outcomes, key=curve.__getitem__)], sorted(curve.items())
+    best = min(outcomes.values(), key=lambda outcome: family_of(problem).cost(problem, outcome.layout))
+    return best, sorted((n, cost) for n, cost in curve.items() if scouted[n].possible or n in outcomes)
 
 
 def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _Scouted]:
     """Home in by the law that travel falls as a power of n, then walk both ways while it may pay."""
     tried: dict[int, _Scouted] = {}
+    family = family_of(problem)
 
     def cost(n: int) -> float:
         if n not in tried:
             warm = tried[min(tried, key=lambda other: abs(other - n))].sites if tried else None
-            sites = family_of(problem).search(problem, n, settings, warm)[0] if n else problem.existing
+            sites = family.search(problem, n, settings, warm)[0] if n else problem.existing
             layout = with_best_regions(problem, sites)
-            travel, total = problem.figures(
-                with_best_regions(problem, sites, layout) if problem.scales else layout
-            )
-            tried[n] = _Scouted(total, travel, sites)
+            if problem.scales:
+                layout = with_best_regions(problem, sites, layout)
+            travel, total = problem.figures(layout)
+            judged = family.cost(problem, layout)
+            tried[n] = _Scouted(judged, judged == total, travel, sites)
             progress.advance(1 - 0.85 ** len(tried))
         return tried[n].cost
 
@@ -98,8 +102,8 @@ def plans_for(problem: Problem, method: str, numbers: Sequence[int], settings: S
     runs = [numbers[k : k + RUN_LENGTH] for k in range(0, len(numbers), RUN_LENGTH)]
     outcomes: list[Outcome] = []
     if settings.executor is not None:
-        calls = [(problem, method, run, replace(settings, executor=None)) for run in runs]
-        for done in tasks.results(_run, calls, settings.executor):
+        calls = [(method, run, replace(settings, executor=None)) for run in runs]
+        for done in tasks.results(_run, calls, settings.executor, common=problem):
             outcomes += done
             progress.advance(len(outcomes) / len(numbers))
         return outcomes

@@ -22,6 +22,10 @@ from geoalloc.space.problem import Layout, Outcome, Problem
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
 
 
+def _plain_cost(problem: Problem, layout: Layout) -> float:
+    return problem.figures(layout)[1]
+
+
 class Family(NamedTuple):
     """The solvers of one kind of space. Each search takes the problem, n, settings, and sites to begin at."""
 
@@ -29,6 +33,7 @@ class Family(NamedTuple):
     best_start: Callable[[Problem, int, Settings, Floats | None], Layout | Floats]
     first_layout: Callable[[Problem, Floats, Layout | None], Layout]
     method: Callable[[str], Callable[[Problem, Layout, Deadline], Outcome]]
+    cost: Callable[[Problem, Layout], float] = _plain_cost  # far higher for a plan that cannot be
 
 
 def family_of(problem: Problem) -> Family:

@@ -11,7 +11,7 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import sla, with_best_regions
 from geoalloc.solvers.graph.exchanges import Solution, anneal
-from geoalloc.solvers.graph.hybrid import hybrid, value_of
+from geoalloc.solvers.graph.hybrid import cost_of, hybrid
 from geoalloc.solvers.graph.reduced import Reduced, horizons, random_plan, reduced_to, trial_places
 from geoalloc.solvers.methods import Family
 from geoalloc.solvers.search.settings import Settings
@@ -36,7 +36,7 @@ PRICED_MOVES = (40, 10)  # of a chain: at least, and for each facility
 
 
 def family() -> Family:
-    return Family(search, best_start, first_layout, {"sla": sla, "hybrid": hybrid}.__getitem__)
+    return Family(search, best_start, first_layout, {"sla": sla, "hybrid": hybrid}.__getitem__, cost_of)
 
 
 def first_layout(problem: Problem, sites: Floats, before: Layout | None) -> Layout:
@@ -55,7 +55,7 @@ def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None
     if warm is not None and len(warm) == len(starts[0]):
         starts.append(warm)
     layouts = [first_layout(problem, sites, None) for sites in starts]
-    return min(layouts, key=lambda layout: value_of(problem, layout))
+    return min(layouts, key=lambda layout: cost_of(problem, layout))
 
 
 def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:
@@ -113,10 +113,10 @@ def _annealed(reduced: Reduced, firsts: list[Ints], settings: Settings) -> Solut
         sweeps = min(share * WORK / entries, CHAINS * MOST_SWEEPS) * settings.effort / len(firsts)
         heats = np.append(travel * np.geomspace(*HEATS, max(LEAST_SWEEPS, round(sweeps))), [0, 0])
         calls = [
-            (reduced, first, among, heats, [settings.seed, leg, k], settings.deadline)
+            (first, among, heats, [settings.seed, leg, k], settings.deadline)
             for k, first in enumerate(firsts)
         ]
-        solutions += tasks.results(anneal, calls, settings.executor)
+        solutions += tasks.results(anneal, calls, settings.executor, common=reduced)
         firsts = [each.chosen for each in solutions]
         among = np.unique(firsts)
     return min(solutions, key=lambda each: each.value)
@@ -140,4 +140,7 @@ def _priced(problem: Problem, reduced: Reduced, trials: Ints, unpriced: Ints, se
     moves = min(least + each * n, PRICED_WORK / max(len(reduced.table.patches), 1))
     moves = round(moves * settings.effort * 2 / settings.chains(2))
     calls = [(first, moves, [settings.seed, k], settings.deadline) for k, first in enumerate(firsts)]
-    return min(tasks.results(priced.chain, calls, settings.executor), key=lambda each: each.value)
+    return min(
+        tasks.results(PricedProblem.chain, calls, settings.executor, common=priced),
+        key=lambda each: each.value,
+    )

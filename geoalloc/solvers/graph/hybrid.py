@@ -23,13 +23,13 @@ MOST_ROUNDS = 100
 STIRRED = 0.02  # a facility climbs again once this share of its region has changed
 
 
-def value_of(problem: Problem, layout: Layout) -> float:
-    """The cost, as travel. An overload outweighs all else."""
-    value = problem.figures(layout)[1] / problem.costs.transport
+def cost_of(problem: Problem, layout: Layout) -> float:
+    """An overload outweighs all else."""
+    cost = problem.figures(layout)[1]
     if problem.limited and overload(problem, layout) > OVERLOAD_ALLOWED:
         holders, capacities = pooled_capacities(problem, layout.sites)
-        value += NEVER * np.maximum(layout.demand[holders] - capacities, 0).sum()
-    return value
+        cost += problem.costs.transport * NEVER * np.maximum(layout.demand[holders] - capacities, 0).sum()
+    return cost
 
 
 def hybrid(problem: Problem, layout: Layout, deadline: Deadline) -> Outcome:
@@ -46,10 +46,10 @@ def hybrid(problem: Problem, layout: Layout, deadline: Deadline) -> Outcome:
         negligible = NEGLIGIBLE * layout.travel.sum()
         sites, savings = _climbed(space, problem, layout, restless, deadline)
         layout = _with_moves(problem, layout, sites, savings)
-        gain = value_of(problem, before) - value_of(problem, layout)
+        gain = _saved(problem, before, layout)
         if layout.prices is not None and layout.prices.any() and gain <= negligible and not deadline.passed():
             layout = _with_plain_step(problem, layout)
-            gain = value_of(problem, before) - value_of(problem, layout)
+            gain = _saved(problem, before, layout)
         history.append(problem.figures(layout))
         progress.converging(gain / max(layout.travel.sum(), 1e-300), NEGLIGIBLE)
         if deadline.passed():
@@ -57,6 +57,11 @@ def hybrid(problem: Problem, layout: Layout, deadline: Deadline) -> Outcome:
         put_off = (sites != layout.sites).any(axis=1)
         restless = new & (put_off | _stirred(space, before, layout) | problem.priced) & (gain > negligible)
     return Outcome(layout, history, not restless.any() and overload(problem, layout) < OVERLOAD_ALLOWED)
+
+
+def _saved(problem: Problem, before: Layout, after: Layout) -> float:
+    """As travel."""
+    return (cost_of(problem, before) - cost_of(problem, after)) / problem.costs.transport
 
 
 def _climbed(
@@ -107,7 +112,7 @@ def _with_moves(problem: Problem, layout: Layout, sites: Floats, savings: Floats
         moved[moves] = sites[moves]
         trial = with_best_regions(problem, moved, layout)
         promised = 0 if problem.priced or len(moves) == 1 else savings[moves[0]] / 2
-        if value_of(problem, layout) - value_of(problem, trial) > promised:
+        if _saved(problem, layout, trial) > promised:
             return trial
         moves = moves[: len(moves) // (8 if problem.priced else 2)]
     return layout
@@ -118,7 +123,7 @@ def _with_plain_step(problem: Problem, layout: Layout) -> Layout:
     sites = best_sites(travel_space(problem), problem, layout.regions, layout.sites)
     if not problem.scales and np.array_equal(sites, layout.sites):
         return layout
-    return min(layout, with_best_regions(problem, sites, layout), key=lambda each: value_of(problem, each))
+    return min(layout, with_best_regions(problem, sites, layout), key=lambda each: cost_of(problem, each))
 
 
 def _stirred(space: TravelSpace, before: Layout, after: Layout) -> Bools:

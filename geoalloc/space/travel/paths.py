@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
@@ -48,6 +52,20 @@ def forest_of(graph: Graph, sources: Ints, head_starts: Floats | None = None) ->
     search = Search.under(np.full(len(graph.starts) - 1, np.inf))
     order = search.run(graph, sources, np.zeros(len(sources)) if head_starts is None else head_starts)
     return Forest(search.minutes, _owners(search.parents, order), search.parents.copy(), order.copy())
+
+
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Tell the processor that an item will soon be read. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(prefetch, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, index), emit
 
 
 @kernel
@@ -112,6 +130,13 @@ def spread(graph: Graph, search: Search, sources: Ints, head_starts: Floats) -> 
         order[count] = node
         count += 1
         here = minutes[node]
+        # With many sources, each next node is far away in memory. Ask for it while this one is worked on.
+        following = heap[0]
+        _prefetch(tails, starts[following])
+        _prefetch(lengths, starts[following])
+        _prefetch(minutes, following)
+        for k in range(1, min(size, ARITY + 1)):
+            _prefetch(starts, heap[k])
         for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
             tail = np.uint32(tails[arc])  # unsigned, to spare the test for an index from the end
             there = here + lengths[arc]
