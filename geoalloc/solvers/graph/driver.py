@@ -24,10 +24,10 @@ LEAST_TRIALS = 1200
 TRIALS_A_FACILITY = 30
 HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
 CHAINS = 4
-WORK = 4e8  # entries of the table that all chains read together
+WORK = 7e7  # entries of the table that all chains read together
 LEAST_SWEEPS = 6
 MOST_SWEEPS = 400
-HEATS = (0.03, 0.001)  # of one facility's travel
+HEATS = (0.02, 0.002)  # of one facility's travel
 
 PRICED_TRIALS = 0.4  # of the usual number
 PRICED_HORIZON = 24

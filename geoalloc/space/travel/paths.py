@@ -132,18 +132,19 @@ def spread(graph: Graph, search: Search, sources: Ints, head_starts: Floats) -> 
         here = minutes[node]
         # With many sources, each next node is far away in memory. Ask for it while this one is worked on.
         following = heap[0]
-        _prefetch(tails, starts[following])
-        _prefetch(lengths, starts[following])
+        for arc in (starts[following], starts[following + 1] - 1):
+            _prefetch(tails, arc)
+            _prefetch(lengths, arc)
         _prefetch(minutes, following)
         for k in range(1, min(size, ARITY + 1)):
             _prefetch(starts, heap[k])
-        for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-            tail = np.uint32(tails[arc])  # unsigned, to spare the test for an index from the end
-            there = here + lengths[arc]
+        for way in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+            tail = np.uint32(tails[way])  # unsigned, to spare the test for an index from the end
+            there = here + lengths[way]
             if there < minutes[tail]:
                 minutes[tail] = there
                 parents[tail] = node
-                size = lift(heap, keys, slots, size, tails[arc], there)
+                size = lift(heap, keys, slots, size, tails[way], there)
     return count
 
 

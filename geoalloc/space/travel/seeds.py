@@ -8,8 +8,8 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc.space.network.network import NOWHERE, Graph
 from geoalloc.space.travel.paths import branches, forest_of
 
-FIRST_SEEDS = 5
-GROWTH = 2.6
+FIRST_SEEDS = 8
+GROWTH = 5
 MOST_ROUNDS = 20
 
 
