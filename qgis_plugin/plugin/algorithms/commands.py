@@ -18,7 +18,7 @@ _PLAN = (
     "The plan has styled layers of the service regions and the facilities, with the demand, trips and costs "
     "of each. For plan.shp they are plan_regions.shp and plan_facilities.shp."
 )
-_PEOPLE = ("DEMAND", "BAND", "WEIGHT", "VALUES")
+_PEOPLE = ("DEMAND", "WEIGHT", "VALUES")
 _TRAVEL = ("ROADS", "MODE", "FRICTION")
 
 

@@ -44,9 +44,11 @@ def _definition(field: fields.Field, name: str, label: str) -> QgsProcessingPara
         if "raster" in field.takes:
             return QgsProcessingParameterMapLayer(name, label, None, field.optional, types)
         return QgsProcessingParameterFeatureSource(name, label, types, optional=field.optional)
+    # The demand's band and field are typed in. QGIS's list of bands complains of a vector layer, and its
+    # list of fields crashes on a raster.
     if isinstance(field, fields.Band):
-        return QgsProcessingParameterBand(name, label, None, "DEMAND", optional=True)
-    if isinstance(field, fields.Column):
+        return QgsProcessingParameterBand(name, label, optional=True)
+    if isinstance(field, fields.Column) and field.layer != "DEMAND":
         return QgsProcessingParameterField(name, label, None, field.layer, optional=True)
     if isinstance(field, fields.Choice):
         return QgsProcessingParameterEnum(name, label, list(field.choices.values()), defaultValue=0)

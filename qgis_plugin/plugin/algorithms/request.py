@@ -126,7 +126,9 @@ class Request:
         if is_street_map(field, named):
             self.inputs[field] = FileInput(Path(named).name, str(Path(named).absolute()))
             return
-        layer = algorithm.parameterAsRasterLayer(*asked) if "raster" in field.takes else None
+        # GDAL would take a table of x, y and people for a raster without a CRS.
+        as_raster = "raster" in field.takes and not named.lower().endswith((".csv", ".txt"))
+        layer = algorithm.parameterAsRasterLayer(*asked) if as_raster else None
         if layer is None and field.takes != ("raster",):
             layer = algorithm.parameterAsVectorLayer(*asked)
         if layer is None or not layer.isValid():

@@ -42,8 +42,9 @@ def is_capacity(name: str) -> bool:
 
 def is_street_map(field: Field | None, given: object) -> bool:
     """Whether a parameter names an OpenStreetMap file, which the engine reads far better than QGIS does."""
-    takes_one = field is not None and field.name == "ROADS"
-    return takes_one and isinstance(given, str) and given.lower().endswith(STREET_MAPS)
+    if field is None or field.name != "ROADS" or not isinstance(given, str):
+        return False
+    return given.lower().endswith(STREET_MAPS) and Path(given).is_file()
 
 
 def own_file(layer: QgsVectorLayer) -> str:

@@ -25,7 +25,7 @@ class NotReady(Failure):
     def with_directions(self) -> str:
         if self.remedy:
             return f"{self} Press “{self.remedy}” {WHERE}, or set GEOALLOC_PYTHON to a Python that has it."
-        return f"{self} The Python is named by GEOALLOC_PYTHON, or else under Engine {WHERE}."
+        return f"{self} The Python is named by GEOALLOC_PYTHON, or else under More options > Engine {WHERE}."
 
 
 @dataclass(frozen=True)

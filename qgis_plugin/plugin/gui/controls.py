@@ -176,7 +176,7 @@ class RoadsControl(LayerControl):
         return super().saved() or self.value() or ""
 
     def restore(self, saved: str) -> None:
-        if not (is_street_map(self.field, saved) and Path(saved).is_file()):
+        if not is_street_map(self.field, saved):
             super().restore(saved)
             return
         self.file = saved

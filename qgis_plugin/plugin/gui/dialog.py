@@ -10,7 +10,7 @@ from typing import Any
 
 from qgis.core import QgsProject
 from qgis.gui import QgsScrollArea
-from qgis.PyQt.QtCore import QEvent, QObject, QTimer
+from qgis.PyQt.QtCore import QEvent, QObject, Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -99,6 +99,7 @@ class PlanDialog(QDialog):
     def _make_progress(self) -> QWidget:
         panel, self.stage, self.bar, self.cancel = QWidget(), QLabel(), QProgressBar(), QPushButton("Cancel")
         self.stage.setWordWrap(True)
+        self.stage.setTextFormat(Qt.TextFormat.PlainText)  # it names the user's layers
         self.cancel.setAutoDefault(False)
         self.cancel.clicked.connect(self._cancel)
         grid = QGridLayout(panel)

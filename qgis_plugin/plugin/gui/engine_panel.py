@@ -98,7 +98,7 @@ class EnginePanel(QObject):
         elif remedy:
             self.banner.say("info", f"{failure} {FIRST_USE}" if "Set Up" in remedy else str(failure), remedy)
         elif self.python.isEnabled():
-            self.banner.say("error", f"{failure} Under Engine, name another Python, or none.")
+            self.banner.say("error", f"{failure} Under More options > Engine, name another Python, or none.")
         else:
             self.banner.say(
                 "error", f"{failure} Change or unset {settings.PYTHON_VARIABLE}, and restart QGIS."

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingModelChildParameterSource,
     QgsVectorLayer,
 )
+from qgis.gui import QgsRasterBandComboBox
 from qgis.PyQt.QtWidgets import QTextEdit
 
 
@@ -56,6 +57,22 @@ def test_the_toolbox_dialog_adds_a_styled_plan():
     order = [layer.name() for layer in user.project.layerTreeRoot().layerOrder()]
     assert order.index("Facilities") < order.index("Service regions")
     assert len(user.layer("Service regions").renderer().categories()) == 2
+
+
+def test_the_toolbox_dialog_switches_between_kinds_of_demand():
+    raster, polygons = layers.grid(bands=2), layers.strips(1, 2)
+    dialog = processing.createAlgorithmDialog("geoalloc:solve", {"N": 1, "WEIGHT": "col"})
+    dialog.show()
+    dialog.findChild(QgsRasterBandComboBox).setEditText("2")
+    assert dialog.createProcessingParameters()["BAND"] == 2
+    for layer in (raster, polygons, raster, polygons):
+        dialog.setParameters({"DEMAND": layer.id()})
+        assert dialog.createProcessingParameters()["DEMAND"] == layer.id()
+    assert not dialog.messageBar().items()
+    user.click(dialog.runButton())
+    user.wait_until(lambda: len(user.project.mapLayers()) == 4, seconds=120)
+    dialog.close()
+    assert [round(region["demand"], 6) for region in user.layer("Service regions").getFeatures()] == [1 + 2]
 
 
 def test_a_batch_makes_a_plan_for_each_row():
