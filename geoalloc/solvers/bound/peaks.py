@@ -19,7 +19,7 @@ ROUGHLY = 0.25  # a peak is known well enough within this share of its excess
 
 class Peaks(NamedTuple):
     ceiling: float  # no permitted site gains more
-    sites: Floats  # the permitted sites that were tried
+    sites: Floats  # those tried that are permitted, or very near to one that is
     gains: Floats
 
 

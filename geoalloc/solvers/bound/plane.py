@@ -77,6 +77,9 @@ class PlanarRelaxation:
         best_first = found.sites[close][np.argsort(-found.gains[close])]
         new = best_first[np.unique(KDTree(self._sites).query(best_first)[1], return_index=True)[1]]
         contending = self._sites[ascended.gains > expected - CONTENDING * tolerance]
+        if problem.siting.candidates is None:
+            # A peak may lie just off the land, by what this round's tolerance allows but not the next's.
+            contending = contending[problem.siting.permits(contending)]
         self._sites = np.unique(np.vstack([self._standing_sites, contending, new]), axis=0)
 
         budget = self._atoms.mass @ (budgets.levels + self._atoms.variance * (problem.metric == SQUARED))
