@@ -28,6 +28,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import project, settings
 from ..engine.client import NotReady
 from ..engine.process import Failure, Watcher
+from ..options import Running, declared
 from ..plan_files import LAYERS, layer_sources
 from . import fields, wording
 from .parameters import parameter
@@ -120,7 +121,8 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
 
     def own_options(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
         """The engine's options that no field gives."""
-        return [f"--{name.lower().replace('_', '-')}={path}" for name, path in self.files.items()]
+        files = {name: path for name, path in self.files.items() if name.lower() in declared(Running)}
+        return [f"--{name.lower().replace('_', '-')}={path}" for name, path in files.items()]
 
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback

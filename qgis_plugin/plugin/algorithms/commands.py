@@ -89,13 +89,14 @@ class Sweep(PlanAlgorithm):
     def add_destinations(self) -> None:
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Table", "CSV files (*.csv)"))
         self.add_optional_file("PLAN", "Best plan", PLAN_FORMATS)
+        self.add_optional_file("REPORT", "Report", "HTML files (*.html)")
 
     def own_options(self, parameters: dict[str, Any], context: QgsProcessingContext) -> list[str]:
         first, last, step = (self.parameterAsInt(parameters, name, context) for name in self.span)
         if first > last:
             raise Failure(f"The range of facilities runs from {first} down to {last}. Put the smaller first.")
         best = ["--plan", "best", str(self.files["PLAN"])] if "PLAN" in self.files else []
-        return ["-n", f"{first}:{last}:{step}", f"--output={self.files['OUTPUT']}", *best]
+        return ["-n", f"{first}:{last}:{step}", *super().own_options(parameters, context), *best]
 
 
 ALGORITHMS = (Solve, Cover, Evaluate, Locate, Sweep)

@@ -73,6 +73,7 @@ SHOWN = {
     "within": _shown(
         "Within reach means", "The longest trip at which people count as within reach.", unit="{trip}"
     ),
+    "objective": _shown("Each plan aims for", "The least cost and travel, or the most people within reach."),
     "share": _shown("Share within reach", "The share of all people to bring within reach."),
     "existing": _shown("Existing facilities", f"Points that stay where they are, {_SITES}", takes=("point",)),
     "allowed": _shown("Only inside", takes=("polygon",)),

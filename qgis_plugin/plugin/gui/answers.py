@@ -45,7 +45,9 @@ QUESTIONS = {
     "fewest": Question("How many it takes to meet a standard", Cover, ("WITHIN", "SHARE"), without=("N",)),
     "nearest": Question("How to keep the longest trips short", Cover, ("N", "SHARE"), without=("WITHIN",)),
     "close": Question("Which ones to close or move", Solve, ("EXISTING", "CLOSE", "N"), (), ("START",)),
-    "range": Question("What each further one gains", Sweep, ("N_FROM", "N_TO")),
+    "range": Question(
+        "What each further one gains", Sweep, ("N_FROM", "N_TO"), ("OBJECTIVE", "WITHIN", "EXISTING")
+    ),
     "cost": Question(
         "How many are worth their cost",
         Solve,

@@ -104,7 +104,7 @@ class Form(QWidget):
             files["OUTPUT"] = table_file(plan)
         elif self.travel.metric == "time":
             files["TIME_RASTER"] = time_file(plan)
-        if "REPORT" in self.shown and self.controls["REPORT"].value():
+        if self.controls["REPORT"].value():
             files["REPORT"] = report_file(plan)
         return f"geoalloc:{algorithm.command}", {**parameters, **{key: str(files[key]) for key in files}}
 
@@ -134,8 +134,6 @@ class Form(QWidget):
     def _applies(self, name: str) -> bool:
         if name == "FILE":
             return bool(self.controls["FORMAT"].saved())
-        if name == "REPORT":
-            return self.question.algorithm is not Sweep
         if name not in FIELDS:
             return True
         if (

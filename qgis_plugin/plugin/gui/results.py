@@ -65,6 +65,8 @@ def _sweep_table(figures: dict[str, Any]) -> str:
     unit = wording.unit(figures)
     columns = {f"mean_{unit}": f"Mean {unit}", f"p90_{unit}": f"90% within {unit}"}
     columns.update({"cost": "Cost"} if wording.has_costs(figures) else {"travel": "Travel"})
+    if figures["within"] is not None:
+        columns["within"] = "Within reach"
     lines = [[f"<b>{label}</b>" for label in ("New facilities", *columns.values())]]
     for row in figures["table"]:
         texts = [str(row["n"]), *(wording.amount(row[key]) for key in columns)]

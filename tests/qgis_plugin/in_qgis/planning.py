@@ -139,6 +139,9 @@ def test_two_numbers_of_a_standard_give_the_third():
     assert user.run(dialog, QUESTION="How many it takes", SHARE=int(100 * share) - 2)["n"] == 2
     user.fill(dialog, QUESTION="How to keep the longest")
     assert {"N", "SHARE", "WITHIN"} & set(dialog.form.request()[1]) == {"N", "SHARE"}
+    user.run(dialog, QUESTION="What each further", N_FROM=1, N_TO=2, OBJECTIVE="The most demand", REPORT=True)
+    shown = dialog.results.text.toPlainText()
+    assert "Within reach" in shown and Path(dialog.results.report).is_file()
 
 
 def test_closing_and_zones_arrive_styled():

@@ -16,7 +16,6 @@ from qgis.core import (
     QgsProcessingModelChildParameterSource,
     QgsVectorLayer,
 )
-from qgis.gui import QgsRasterBandComboBox
 from qgis.PyQt.QtWidgets import QTextEdit
 
 
@@ -63,7 +62,7 @@ def test_the_toolbox_dialog_switches_between_kinds_of_demand():
     raster, polygons = layers.grid(bands=2), layers.strips(1, 2)
     dialog = processing.createAlgorithmDialog("geoalloc:solve", {"N": 1, "WEIGHT": "col"})
     dialog.show()
-    dialog.findChild(QgsRasterBandComboBox).setEditText("2")
+    dialog.mainWidget().wrappers["BAND"].wrappedWidget().setEditText("2")
     assert dialog.createProcessingParameters()["BAND"] == 2
     for layer in (raster, polygons, raster, polygons):
         dialog.setParameters({"DEMAND": layer.id()})
