@@ -7,13 +7,15 @@ others keep their draws. Set GEOALLOC_TEST_SEEDS for a longer run.
 import os
 from dataclasses import dataclass, field
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from affine import Affine
 
 import geoalloc
-from tests.worlds import QUICK, SOUTH, UTM, WEST, assert_tiles, box, kilometres, sites
+from tests.worlds import QUICK, SOUTH, UTM, WEST, assert_tiles, box, kilometres, metres, sites
 
 SEEDS = range(20 * int(os.environ.get("GEOALLOC_TEST_SEEDS", 2)))
 MARKET = box(0, 0, 20, 15) - box(8, 6, 11, 9)
@@ -75,6 +77,20 @@ def points(rng, case):
         case.total = weights.sum()
 
 
+def polygons(rng, case):
+    """Or in tracts that overlap, of which one may be far smaller than any cell."""
+    if rng.random() < 0.15:
+        sides = [6, 3, one_of(rng, 1, 1e-4)]
+        tracts = [
+            box(*corner, *(corner + side))
+            for corner, side in zip(rng.uniform(0, 2, (3, 2)), sides, strict=True)
+        ]
+        weights = rng.lognormal(0, 2, 3)
+        layer = gpd.GeoDataFrame({"people": weights}, geometry=tracts, crs=UTM)
+        case.demand = geoalloc.Demand.from_layer(layer, MARKET, weight="people")
+        case.total = weights.sum()
+
+
 def metric(rng, case):
     case.options["metric"] = one_of(rng, "euclidean", "euclidean", "squared")
 
@@ -118,7 +134,43 @@ def reach(rng, case):
     case.options["within"] = one_of(rng, None, 1e-9, 3, 1e9)
 
 
-CHOICES = [people, points, metric, existing, capacity, siting, costs, reach]
+def travel(rng, case):
+    if rng.random() > 0.35:
+        return
+    lines = shapely.linestrings(metres(awkward_points(rng, 8)).reshape(4, 2, 2))
+    roads = gpd.GeoDataFrame(
+        {"speed": [1, 50, 50, 200], "oneway": ["F", "B", "B", "T"]}, geometry=lines, crs=UTM
+    )
+    wall = metres(shapely.LineString([(5, -1), (5, 16)]))
+    ways = one_of(rng, {}, {"barriers": [wall]}, {"roads": roads}, {"roads": roads, "off_road_speed": 0})
+    cell = one_of(rng, 400, 400, 30_000)
+    case.options["metric"] = geoalloc.TravelTime(
+        **ways, cell=cell, unreached_minutes=one_of(rng, 0, 1440, 1e9)
+    )
+    case.refusals += ["Nobody can reach", "not where it can reach them", "nowhere to build", "places"]
+
+
+def closing(rng, case):
+    if "existing" in case.options and rng.random() < 0.3:
+        case.options["close"] = one_of(rng, 1, len(case.options["existing"]))
+        case.refusals += ["leaves nobody served", "the market has"]
+
+
+def site_costs(rng, case):
+    if "candidates" in case.options and rng.random() < 0.5:
+        listed = case.options["candidates"]
+        listed["land"] = case.total * rng.choice([0, 1e-30, 1, 1e30], len(listed))
+        case.options["site_cost"] = "land"
+
+
+def zones(rng, case):
+    if rng.random() < 0.3:
+        cut = one_of(rng, 1e-6, 7.3)
+        case.options["zones"] = [box(-9, -9, cut, 30), box(cut, -9, 30, 30)]
+
+
+CHOICES = [people, points, polygons, metric, existing, capacity, siting, costs, reach]
+CHOICES += [travel, closing, site_costs, zones]
 
 
 def drawn(seed):
@@ -130,7 +182,7 @@ def drawn(seed):
 
 def asked(case):
     options = dict(case.options)
-    if case.n:
+    if case.n or "close" in options:
         return geoalloc.solve(case.demand, n=case.n, **options, **QUICK)
     return geoalloc.evaluate(case.demand, options.pop("existing"), **options)
 
@@ -156,8 +208,10 @@ def test_a_plan_keeps_its_demand_and_its_capacities(seed):
         assert any(words in str(error) for words in case.refusals), error
         return
     regions, facilities = plan.regions, plan.facilities
-    assert regions["demand"].sum() == pytest.approx(case.total, rel=1e-5)
-    assert_tiles(regions, MARKET)
+    assert regions["demand"].sum() + (plan.info["unreached"] or 0) == pytest.approx(case.total, rel=1e-5)
+    assert_tiles(pd.concat([regions, plan.unreached]), MARKET)
+    if plan.zones is not None:
+        assert plan.zones["demand"].sum() == pytest.approx(case.total, rel=1e-4)
     assert shapely.get_num_coordinates(regions.geometry.to_numpy()).sum() < 20_000
     assert np.isfinite(regions.filter(regex="demand|travel|cost|price|within").to_numpy(float)).all()
     if "capacity" in facilities:
