@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from geoalloc._support.arrays import Shapes
+from geoalloc.geometry.footholds import with_footholds
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.geometry.vectors import rotated
 from geoalloc.planning.asking.districts import GivenRegions
@@ -19,8 +20,17 @@ def plan_shapes(
     if given and question.terrain is None:
         return given.shapes, shapely.MultiPolygon()
     demand = question.demand
-    cells = rotated(question.problem.space.draw(question.problem, layout), question.projector.angle)
-    tiles = tile_market(cells, demand.density.market, demand.plane, demand.market.shape, demand.market.crs)
+    problem = question.problem
+
+    def tiled(cells: Shapes) -> Shapes:
+        cells = rotated(cells, question.projector.angle)
+        return tile_market(cells, demand.density.market, demand.plane, demand.market.shape, demand.market.crs)
+
+    cells = problem.space.draw(problem, layout)
+    tiles = tiled(cells)
+    serving = layout.demand > 1e-9 * problem.density.total
+    if not given and len(landless := np.flatnonzero(serving & shapely.is_empty(tiles[: len(serving)]))):
+        tiles = tiled(with_footholds(cells, landless, layout.sites[landless], problem.density.market))
     shapes, beyond = np.split(tiles, [len(layout.sites)])
     unreached = beyond[0] if len(beyond) else shapely.MultiPolygon()
     if not given:

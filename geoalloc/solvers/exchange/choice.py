@@ -149,12 +149,11 @@ def _promising(choice: Choice, layout: Layout) -> list[tuple[int, int]]:
     """At today's prices the table understates what any exchange costs, so it hides none that pays."""
     table = choice.table
     if layout.prices is not None:
+        known = np.minimum(layout.prices, 1e30)  # within float32
         of_existing = np.zeros(choice.problem.fixed)
-        of_existing[choice.kept] = layout.prices[: len(choice.kept)]
+        of_existing[choice.kept] = known[: len(choice.kept)]
         prices = np.append(of_existing[choice.closable], np.zeros(len(choice.places)))
-        prices[table.closable + np.flatnonzero(choice.is_open[table.closable :])] = layout.prices[
-            len(choice.kept) :
-        ]
+        prices[table.closable + np.flatnonzero(choice.is_open[table.closable :])] = known[len(choice.kept) :]
         staying = choice.staying_trips + np.delete(of_existing, choice.closable)[:, None]
         loads = np.zeros(len(prices))
         loads[choice.is_open] = layout.demand[_listed_sites(choice)]

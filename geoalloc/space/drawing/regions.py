@@ -6,6 +6,7 @@ from rasterio import features
 from scipy import ndimage
 
 from geoalloc._support.arrays import Bools, Floats, Ints, Shapes, sum_of
+from geoalloc.geometry.footholds import with_footholds
 from geoalloc.geometry.shapes import extent
 from geoalloc.space.drawing.cells import NO_LAND, absorb_specks, filled, join_diagonals
 from geoalloc.space.drawing.outlines import smooth_outlines
@@ -40,9 +41,12 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     labels[~land] = NO_LAND
     join_diagonals(labels, demand, fixed)
     absorb_specks(labels, demand, fixed, unreached)
-    _keep_a_place_for_all(labels, cell, catchments, stranded, unreached)
     labels = filled(labels, labels == NO_LAND)
-    return smooth_outlines(labels, unreached + 1, lambda at: grid.to_plane(at - MARGIN))
+    shapes = smooth_outlines(labels, unreached + 1, lambda at: grid.to_plane(at - MARGIN))
+    if stranded.any() and not shapely.intersects_xy(shapes[-1], *homes.xy[stranded].T).any():
+        most = homes.xy[[(homes.demand * stranded).argmax()]]
+        shapes = with_footholds(shapes, np.array([unreached]), most, market)
+    return shapes
 
 
 def _ground_labels(grid: CellGrid, node_owners: Ints, unreached: int) -> Ints:
@@ -62,19 +66,3 @@ def _land(grid: CellGrid, market: shapely.Geometry, shape: tuple[int, ...]) -> B
 def _cells_at(grid: CellGrid, points: Floats, shape: tuple[int, ...]) -> Ints:
     columns, rows = np.floor(np.clip(grid.from_plane(points) + MARGIN, -1, max(shape))).astype(np.int64).T
     return np.ravel_multi_index((rows, columns), shape, mode="clip")
-
-
-def _keep_a_place_for_all(
-    labels: Ints, cell: Ints, catchments: Catchments, stranded: Bools, unreached: int
-) -> None:
-    """Whoever has demand but no cell, as a facility that shares a home with a larger one, gets one."""
-    cells = np.append(cell[catchments.homes], cell[stranded])
-    owners = np.append(catchments.owners, np.full(stranded.sum(), unreached))
-    counts = np.bincount(labels[labels != NO_LAND], minlength=unreached + 1)
-    for owner in np.flatnonzero((counts == 0) & (np.bincount(owners, minlength=unreached + 1) > 0)):
-        spare = np.flatnonzero((labels != NO_LAND) & (counts[labels] > 1))
-        if len(spare):
-            home = np.divmod(cells[owners == owner][0], labels.shape[1])
-            taken = spare[np.hypot(*(np.array(np.divmod(spare, labels.shape[1])).T - home).T).argmin()]
-            counts[labels.flat[taken]] -= 1
-            labels.flat[taken] = owner
