@@ -135,10 +135,9 @@ def _evaluate(density: Callable[[Any], Any], x: Floats) -> Floats:
         try:
             values = np.asarray(density(x.copy()))
         except Exception:  # It may take only one number at a time. If it is broken, it fails again below.
-            pass
-        else:
-            if values.shape == x.shape and values.dtype.kind in "biuf":
-                return values.astype(float)
+            values = np.asarray(None)
+        if values.shape == x.shape and values.dtype.kind in "biuf":
+            return values.astype(float)
         return np.array([_value_at(density, point) for point in x.tolist()])
 
 

@@ -72,7 +72,13 @@ class PointMasses:
         return Lumps(point_lumps(self.xy[order], self.demand[order]), starts)
 
     def farthest(self, regions: Regions, sites: Floats, grid_angle: float | None) -> Floats:
-        raise NotImplementedError("Trips from points are measured by their own space.")
+        lumps = self.lumps(regions, None, self.tolerance)
+        offsets = turn(lumps.rows[:, X : Y + 1] - sites[lumps.owners()], -(grid_angle or 0.0))
+        farthest = np.zeros(len(sites))
+        np.maximum.at(
+            farthest, lumps.owners(), np.linalg.norm(offsets, 2 if grid_angle is None else 1, axis=1)
+        )
+        return farthest
 
     def reduced(self, count: int) -> Floats:
         rows = point_lumps(self.xy, self.demand)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geoalloc._support.arrays import Floats, Ints
-from geoalloc._support.compiled import kernel
+from geoalloc._support.arrays import Bools, Floats, Ints
+from geoalloc._support.compiled import ZERO, kernel
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.solvers.search.annealing import Solution
@@ -85,7 +85,7 @@ def _try_moves(
         draw, target = draws[move], targets[move]
         mover = fixed + int(draw[0] * (len(sites) - fixed))
         chosen[0], is_chosen[mover] = mover, True
-        count = _choose_near(sites, sites[mover, 0], sites[mover, 1], chosen, is_chosen, np.int64(1))
+        count = _choose_near(sites, sites[mover, 0], sites[mover, 1], chosen, is_chosen, ZERO + 1)
         if draw[1] < FAR_SHARE:
             count = _choose_near(sites, rows[target, X], rows[target, Y], chosen, is_chosen, count)
         held, before = 0, 0.0
@@ -135,7 +135,7 @@ def _try_moves(
 
 
 @kernel
-def _choose_near(sites: Floats, x: float, y: float, chosen: Ints, is_chosen: Ints, count: int) -> int:
+def _choose_near(sites: Floats, x: float, y: float, chosen: Ints, is_chosen: Bools, count: int) -> int:
     """Append the nearest sites that are not chosen yet."""
     for _ in range(min(NEIGHBOURS, len(sites) - count)):
         least = np.inf

@@ -66,7 +66,9 @@ def locate(
     movable = np.arange(len(sites)) >= problem.fixed
     tolerance = problem.density.tolerance * 1e-3
     for i in np.flatnonzero(movable):
-        moved[i] = best_site(rows[starts[i] : starts[i + 1]], *moved[i], problem.metric, tolerance)
+        moved[i] = best_site(
+            rows[starts[i] : starts[i + 1]], moved[i, 0], moved[i, 1], problem.metric, tolerance
+        )
     moved[: problem.fixed] = problem.existing
     if sitings or problem.siting.candidates is not None or not problem.siting.permits(moved[movable]).all():
         lumps = Lumps(point_lumps(rows[:, X : Y + 1], rows[:, MASS]), starts)
@@ -110,7 +112,7 @@ class PointSpace(PlanarSpace):
         km = shares.trips(layout.sites, self._plain_metric)
         return {"km": exact_trips(shares.owners(), km, shares.rows[:, MASS], len(layout.sites))}
 
-    def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:  # type: ignore[override]
+    def within(self, problem: Problem, layout: Layout, reach: float) -> Floats:
         return layout.regions.sums(
             layout.regions.trips(layout.sites, self._plain_metric) <= reach * (1 + 1e-9)
         )

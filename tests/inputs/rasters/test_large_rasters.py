@@ -29,7 +29,8 @@ def test_a_small_market_in_a_huge_raster_reads_only_its_window(county, tmp_path,
 
     monkeypatch.setattr(bands.BandChoice, "read", counted)
     assert Demand.from_raster(tmp_path / "huge.tif", county.market).total == pytest.approx(county.total)
-    assert len(county.people) <= sum(pixels) <= 202 * 152
+    belts = 2 * 5 * 17  # on each side, up to five cells of a twelfth of the market
+    assert len(county.people) <= sum(pixels) <= (200 + belts) * (150 + belts)
 
 
 @pytest.fixture(scope="module")
