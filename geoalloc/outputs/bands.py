@@ -22,7 +22,8 @@ class Band(NamedTuple):
 def trip_bands(info: PlanInfo) -> list[Band]:
     """One of the bands ends at the plan's standard, if it has one."""
     count = len(TIME_COLOURS) - 1
-    top = int(np.searchsorted(LADDER, info.trip("percentiles")[LAST_PERCENTILE]))
+    past_the_standard = min(1.5 * (info.trip("within") or 0), info.trip("max"))
+    top = int(np.searchsorted(LADDER, max(info.trip("percentiles")[LAST_PERCENTILE], past_the_standard)))
     stop = min(max(top + 1, count), len(LADDER))
     ends = [float(end) for end in LADDER[stop - count : stop]]
     colours: tuple[str, ...] = TIME_COLOURS
