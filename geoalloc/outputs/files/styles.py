@@ -1,6 +1,6 @@
 """Default QGIS styles, as QML."""
 
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405  It only writes.
 
 from geopandas import GeoDataFrame
 

@@ -28,7 +28,7 @@ def build_table(record: PlanRecord) -> pd.DataFrame | None:
 
 
 def closed_names(record: PlanRecord, most: int = 12) -> str:
-    assert record.closed is not None
+    assert record.closed is not None  # nosec B101
     return wording.listed([one_line(name, NAME_LENGTH) for name in record.closed["name"]], most)
 
 
@@ -57,7 +57,7 @@ def zone_tables(record: PlanRecord, most: int) -> dict[str, pd.DataFrame]:
 
 def _zone_names(record: PlanRecord) -> list[str]:
     """From the column of text that best tells zones apart, and of those, one that says it is a name."""
-    assert record.zones is not None
+    assert record.zones is not None  # nosec B101
     texts = [column for _, column in record.zones.items() if pd.api.types.infer_dtype(column) == "string"]
 
     def aptness(column: pd.Series) -> tuple[bool, bool, int]:

@@ -153,7 +153,7 @@ def result_facts(record: PlanRecord) -> Facts:
 
 
 def proof(info: PlanInfo) -> str:
-    assert info.bound is not None
+    assert info.bound is not None  # nosec B101
     least = f"no plan can cost less than {amount(info.bound)}"
     if info.gap is None:
         return least

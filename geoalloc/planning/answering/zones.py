@@ -14,7 +14,7 @@ LEFT_OUT_WORTH_A_WARNING = 1e-3
 
 def zone_figures(question: Question, layout: Layout, before: tuple[Problem, Layout] | None) -> pd.DataFrame:
     """`demand` is all of a zone's, reached or not; the mean is over those who are reached."""
-    assert question.zones is not None
+    assert question.zones is not None  # nosec B101
     shapes = question.projector.onto(question.zones.shapes, question.zones.crs)
     columns: dict[str, Floats] = {}
     states = {"": (question.problem, layout)} | ({"b_": before} if before else {})

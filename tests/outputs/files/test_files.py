@@ -1,5 +1,6 @@
 import json
 import sqlite3
+import sys
 import zipfile
 from contextlib import closing
 from pathlib import Path
@@ -32,7 +33,7 @@ def sql(file, statement):
 
 @pytest.mark.parametrize("suffix", [*SUFFIXES, ".GPKG", ".SHP"])
 def test_a_plan_reads_back_whole(suffix, tmp_path):
-    folder = tmp_path / "a b!c#d?e;f%20 планы"
+    folder = tmp_path / "a b!c#d?e;f%20 планы".replace("?", "" if sys.platform == "win32" else "?")
     folder.mkdir()
     plan = Plan(make_full_record())
     written = plan.to_file(folder / f"zoné v1.2{suffix}")

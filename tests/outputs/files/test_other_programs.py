@@ -28,7 +28,8 @@ def run(*command, home):
 
 
 def need_system_module(module, home):
-    if not Path(SYSTEM_PYTHON).exists() or run(SYSTEM_PYTHON, "-c", f"import {module}", home=home).returncode:
+    present = os.name == "posix" and Path(SYSTEM_PYTHON).exists()  # Wine sees it, but cannot use it
+    if not present or run(SYSTEM_PYTHON, "-c", f"import {module}", home=home).returncode:
         pytest.skip(f"the system's Python has no {module}")
 
 
