@@ -43,6 +43,7 @@ SHAPEFILE_PARTS = (
     ".ind",
     ".shp.xml",
 )
+LONGEST_NAME = 255
 GEOPACKAGE_SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml")
 RASTER_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
@@ -98,6 +99,8 @@ def check_destination(
         raise OutputError(f"Cannot write {path}: a {kind}'s name must end in {' or '.join(SUFFIXES[kind])}.")
     if "\0" in str(path):
         raise OutputError(f"Cannot write {str(path)!r}: a name cannot hold a null character.")
+    if any(len(file.name) > LONGEST_NAME for file in claimed_files(path)):  # Windows says so only on writing.
+        raise OutputError(f"Cannot write {path}: the name is too long. Choose a shorter one.")
     try:
         _check_folder(path)
         _check_taken(path, overwrite, inputs)

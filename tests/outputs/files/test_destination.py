@@ -2,6 +2,7 @@ import errno
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -59,7 +60,10 @@ def test_an_input_is_refused_under_any_name(link, tmp_path):
     source, alias = tmp_path / "market.gpkg", tmp_path / "alias.gpkg"
     source.touch()
     (tmp_path / "sub").mkdir()
-    getattr(alias, link)(source)
+    with suppress(OSError):
+        getattr(alias, link)(source)
+    if not alias.exists():
+        pytest.skip("this system makes no such links")
     for output, given in [
         (source, source),
         (alias, source),

@@ -82,3 +82,10 @@ def test_a_failed_write_restores_names_in_their_own_letter_case(tmp_path, monkey
         patch.setattr(Path, "replace", replace_unless_new)
         publish(tmp_path / "a.shp", {tmp_path / "a_regions.shp": b"new", tmp_path / "a.shp.json": b"new"})
     assert {file.name for file in tmp_path.iterdir()} == names
+
+
+def test_a_name_that_is_too_long_is_refused_though_it_merely_does_not_exist(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "exists", lambda path: False)
+    monkeypatch.setattr(Path, "is_symlink", lambda path: False)
+    with pytest.raises(OutputError, match="too long"):
+        check_destination(tmp_path / f"{'a' * 250}.shp", overwrite=True, inputs=[])
