@@ -103,7 +103,7 @@ class NetworkRelaxation:
         def exactly(site: int, rows: Ints, minutes: Floats) -> float:
             return self._demand[rows] @ np.maximum(budgets[rows] - minutes - prices[site], 0) + rest[site]
 
-        doubtful = gains > ascended.gains.max() - tolerance
+        doubtful = gains > ascended.gains.max() + tolerance
         doubtful[: self._new.start] = True
         sites = np.flatnonzero(doubtful)[np.argsort(-gains[doubtful])]
         found = self._from_each(sites, budgets, exactly, deadline)
