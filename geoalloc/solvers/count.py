@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats
+from geoalloc.density.layers.points import PointMasses
 from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.solvers.methods import family_of, search_and_finish
@@ -76,6 +77,8 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
             power * problem.costs.transport * tried[n].travel / problem.costs.fixed,
         )
         wanted = (pull * total**power) ** (1 / (1 + power)) - problem.fixed
+        if isinstance(problem.density, PointMasses):
+            wanted = min(wanted, len(problem.density.xy))
         if problem.siting.candidates is None and wanted > 2 * choices[-1] and total >= 50:
             raise OptionError(
                 f"A fixed cost of {problem.costs.fixed:g} calls for about {wanted:,.0f} facilities, and the "

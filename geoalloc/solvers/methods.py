@@ -34,6 +34,7 @@ class Family(NamedTuple):
     first_layout: Callable[[Problem, Floats, Layout | None], Layout]
     method: Callable[[str], Callable[[Problem, Layout, Deadline], Outcome]]
     cost: Callable[[Problem, Layout], float] = _plain_cost  # far higher for a plan that cannot be
+    takes_site_costs: bool = False
 
 
 def family_of(problem: Problem) -> Family:

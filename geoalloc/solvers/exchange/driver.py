@@ -12,7 +12,7 @@ from geoalloc.solvers.alternation import with_best_regions
 from geoalloc.solvers.exchange.choice import Choice, Closure, listed, other_closures, polished, shaken
 from geoalloc.solvers.exchange.places import all_listed, first_places, places_around
 from geoalloc.solvers.exchange.table import descend
-from geoalloc.solvers.methods import finish, search_and_finish
+from geoalloc.solvers.methods import family_of, finish, search_and_finish
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.problem import Layout, Outcome, Problem
 from geoalloc.space.sketch import Sketch
@@ -41,10 +41,16 @@ def reshape(
         problem = problem.keeping(choice.kept)
         if problem.site_cost is None and len(choice.new):
             return choice.kept, finish(problem, method, layout, settings.deadline)
-        if len(choice.new) and not all_listed(problem):
+        free = len(choice.new) and not all_listed(problem)
+        if free:
             layout = _settled(problem, layout, settings.deadline)
         late = settings.deadline.passed()
-        return choice.kept, Outcome(layout, [*history, problem.figures(layout)], not late, late)
+        outcomes = [Outcome(layout, [*history, problem.figures(layout)], not late, late)]
+        family = family_of(problem)
+        if free and family.takes_site_costs and not late:
+            # That search knows the junctions, but not the cheap plots between the nodes.
+            outcomes.append(search_and_finish(problem, method, len(choice.new), settings, layout.sites))
+        return choice.kept, min(outcomes, key=lambda outcome: family.cost(problem, outcome.layout))
 
 
 def _chosen(problem: Problem, n: int | None, closure: Closure, settings: Settings) -> Choice:

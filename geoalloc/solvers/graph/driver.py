@@ -12,7 +12,7 @@ from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import sla, with_best_regions
 from geoalloc.solvers.graph.exchanges import Solution, anneal
 from geoalloc.solvers.graph.hybrid import cost_of, hybrid
-from geoalloc.solvers.graph.reduced import Reduced, horizons, random_plan, reduced_to, trial_places
+from geoalloc.solvers.graph.reduced import Reduced, random_plan, reduced_problem
 from geoalloc.solvers.methods import Family
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.loads import closed
@@ -20,23 +20,19 @@ from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.travel.places import Places
 from geoalloc.space.travel.space import travel_space
 
-LEAST_TRIALS = 1200
-TRIALS_A_FACILITY = 30
-HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
 CHAINS = 4
-WORK = 7e7  # entries of the table that all chains read together
+WORK = 8e7  # entries of the table that all chains read together
 LEAST_SWEEPS = 6
 MOST_SWEEPS = 400
 HEATS = (0.02, 0.002)  # of one facility's travel
 
-PRICED_TRIALS = 0.4  # of the usual number
-PRICED_HORIZON = 24
 PRICED_WORK = 2e8
 PRICED_MOVES = (40, 10)  # of a chain: at least, and for each facility
 
 
 def family() -> Family:
-    return Family(search, best_start, first_layout, {"sla": sla, "hybrid": hybrid}.__getitem__, cost_of)
+    methods = {"sla": sla, "hybrid": hybrid}
+    return Family(search, best_start, first_layout, methods.__getitem__, cost_of, takes_site_costs=True)
 
 
 def first_layout(problem: Problem, sites: Floats, before: Layout | None) -> Layout:
@@ -63,17 +59,9 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
     space = travel_space(problem)
     places = _places_for(problem, n)
     rng = np.random.default_rng(settings.seed)
-    coarse = space.coarse(n + problem.fixed, rough=problem.priced)
-    progress.advance(0.3)
-    count = (LEAST_TRIALS + TRIALS_A_FACILITY * n) * (PRICED_TRIALS if problem.priced else 1)
     known = places.nearest(space.network, problem.existing[:0] if warm is None else warm[problem.fixed :])
-    trials = np.union1d(trial_places(space, problem, coarse, round(count), rng), known)
-    if places.capacities is not None:
-        trials = np.union1d(trials, np.argsort(-places.capacities, kind="stable")[: 2 * n])
+    coarse, trials, reduced = reduced_problem(problem, n, known, rng)
     doors = places.nodes[trials]
-    plan = np.append(doors[random_plan(coarse, doors, n, rng)], space.network.join(problem.existing)[0])
-    limits = horizons(coarse, plan, PRICED_HORIZON if problem.priced else HORIZON)
-    reduced = reduced_to(space, problem, coarse, trials, limits)
     progress.advance(0.5)
 
     firsts = [random_plan(coarse, doors, n, rng) for _ in range(settings.chains(CHAINS))]

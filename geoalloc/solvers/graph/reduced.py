@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.space.network.network import NOWHERE
 from geoalloc.space.problem import Problem
@@ -15,8 +16,15 @@ from geoalloc.space.travel.coarse import Coarse, Table
 from geoalloc.space.travel.paths import nearest_few
 from geoalloc.space.travel.places import building_costs
 from geoalloc.space.travel.seeds import best_in_each
-from geoalloc.space.travel.space import TravelSpace
+from geoalloc.space.travel.space import TravelSpace, travel_space
 
+LEAST_TRIALS = 1200
+TRIALS_A_FACILITY = 30
+PRICED_TRIALS = 0.4  # of the usual number
+HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
+PRICED_HORIZON = 24
+MOST_ENTRIES = 30_000_000
+SAMPLE = 32
 BEYOND = 1.5  # in horizons: the trip counted for a patch that has no facility within its own
 
 
@@ -38,6 +46,41 @@ class Reduced(NamedTuple):
         _, entries = self.table.entries_of(np.append(chosen, self.existing))
         np.minimum.at(least, self.table.patches[entries], self.table.minutes[entries].astype(float))
         return least
+
+
+def reduced_problem(
+    problem: Problem, n: int, known: Ints, rng: np.random.Generator
+) -> tuple[Coarse, Ints, Reduced]:
+    """For `n` new facilities: the model, the trial places, `known` among them, and the table."""
+    space = travel_space(problem)
+    places = space.places(problem.siting)
+    existing, walks = space.network.join(problem.existing)
+    count = round((LEAST_TRIALS + TRIALS_A_FACILITY * n) * (PRICED_TRIALS if problem.priced else 1))
+    if places.capacities is not None:
+        known = np.union1d(known, np.argsort(-places.capacities, kind="stable")[: 2 * n])
+    # Where the open land is small, no horizon keeps the table small. Then take fewer places or patches.
+    for facilities, rough in ((n + problem.fixed, problem.priced), (0, True)):
+        coarse = space.coarse(facilities, rough=rough)
+        progress.advance(0.3)
+        trials = trial_places(space, problem, coarse, count, rng)
+        doors = places.nodes[trials]
+        plan = np.append(doors[random_plan(coarse, doors, n, rng)], existing)
+        limits = horizons(coarse, plan, PRICED_HORIZON if problem.priced else HORIZON)
+        # A long walk from the graph to a site must not put it beyond every horizon.
+        limits += np.median(places.walk[trials])
+        sample = rng.choice(trials, SAMPLE)
+        each = len(coarse.table(places.nodes[sample], places.walk[sample], limits).patches) / SAMPLE + 1
+        if (room := int(MOST_ENTRIES / each)) >= 2 * n:
+            break
+    if len(trials) > room:
+        trials = trial_places(space, problem, coarse, max(room, 2 * n), rng)
+    trials = np.union1d(trials, known)
+    table = coarse.table(
+        np.append(places.nodes[trials], existing), np.append(places.walk[trials], walks), limits
+    )
+    horizon = limits[: len(coarse)]
+    fallback = np.where(horizon < np.inf, BEYOND * horizon, space.unreached_trip)
+    return coarse, trials, Reduced(table, coarse.demand, fallback, building_costs(problem, places.xy[trials]))
 
 
 def trial_places(
@@ -78,16 +121,3 @@ def horizons(coarse: Coarse, doors: Ints, few: int) -> Floats:
     if len(seeds) <= few:
         return np.full(2 * len(coarse), np.inf)
     return nearest_few(coarse.graph, seeds, np.zeros(len(seeds)), few)[0].max(axis=1) * 1.001 + 1e-6
-
-
-def reduced_to(space: TravelSpace, problem: Problem, coarse: Coarse, trials: Ints, limits: Floats) -> Reduced:
-    places = space.places(problem.siting)
-    doors, walks = space.network.join(problem.existing)
-    # A long walk from the graph to a site must not put it beyond every horizon.
-    limits = limits + np.median(places.walk[trials])
-    table = coarse.table(
-        np.append(places.nodes[trials], doors), np.append(places.walk[trials], walks), limits
-    )
-    horizon = limits[: len(coarse)]
-    fallback = np.where(horizon < np.inf, BEYOND * horizon, space.unreached_trip)
-    return Reduced(table, coarse.demand, fallback, building_costs(problem, places.xy[trials]))

@@ -18,6 +18,8 @@ from geoalloc.space.travel.paths import CLOSED, Search, forest_of, spread
 from geoalloc.space.travel.seeds import seeds_of
 
 BATCH_ENTRIES = 2_000_000
+MOST_NEIGHBOURS = 20  # as a root mean square; with more, a second ring is much of the graph
+CHEAP = 8e6  # nodes entered, for a site in each patch
 
 
 class Patches(NamedTuple):
@@ -60,6 +62,7 @@ class Coarse:
     fine: Graph
     node_demand: Floats
     patches: Patches
+    wider: Patches  # the same, with the neighbours that seeds are linked to
     busy: Floats  # how much traffic joins at each node of the fine graph
 
     @classmethod
@@ -69,8 +72,11 @@ class Coarse:
         owners[owners == NOWHERE] = len(seeds)
         nodes = np.argsort(owners, kind="stable").astype(np.int32)
         starts = np.searchsorted(owners[nodes], np.arange(len(seeds) + 2))
-        neighbours = _neighbours(graph, owners, starts, nodes)
-        return cls(graph, demand, Patches(seeds, owners, starts, nodes, *neighbours), busy)
+        patches, wider = (
+            Patches(seeds, owners, starts, nodes, ring.indptr.astype(np.int64), ring.indices.astype(np.int32))
+            for ring in _rings(graph, owners, starts, nodes)
+        )
+        return cls(graph, demand, patches, wider, busy)
 
     def __len__(self) -> int:
         return len(self.patches.seeds)
@@ -82,21 +88,24 @@ class Coarse:
 
     @cached_property
     def graph(self) -> Graph:
-        starts, tails, minutes = self.links(self.patches.seeds, np.zeros(len(self)))
+        starts, tails, minutes = self._links(self.wider, self.patches.seeds, np.zeros(len(self)))
         return Graph(np.append(np.zeros(len(self), np.int64), starts), tails, minutes)
 
     def links(self, doors: Ints, walks: Floats) -> Graph:
         """The arcs to each site from the coarse nodes around it, by a search of the neighbouring patches."""
+        return self._links(self.patches, doors, walks)
+
+    def _links(self, patches: Patches, doors: Ints, walks: Floats) -> Graph:
         doors, walks = doors.astype(np.int32), walks.astype(float)
 
         def link(first: int, stop: int) -> tuple[Ints, Ints, Floats]:
             search = Search.under(np.full(len(self.node_demand), CLOSED))
-            room = 2 * np.diff(self.patches.neighbour_starts)[self.patches.owners[doors[first:stop]]].sum()
+            room = 2 * np.diff(patches.neighbour_starts)[patches.owners[doors[first:stop]]].sum()
             out = Graph(
                 np.zeros(stop - first, np.int64), np.empty(room, np.int32), np.empty(room, np.float32)
             )
             size = _link(
-                self.fine, search, self.patches, self.node_demand, doors[first:stop], walks[first:stop], out
+                self.fine, search, patches, self.node_demand, doors[first:stop], walks[first:stop], out
             )
             return out.starts, out.tails[:size], out.minutes[:size]
 
@@ -130,12 +139,21 @@ def _joined(parts: list[tuple[Ints, Ints, Floats]]) -> tuple[Ints, Ints, Floats]
     return np.append(0, np.cumsum(counts)), items, minutes
 
 
-def _neighbours(graph: Graph, owners: Ints, starts: Ints, nodes: Ints) -> tuple[Ints, Ints]:
+def _rings(
+    graph: Graph, owners: Ints, starts: Ints, nodes: Ints
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The patches to search around a site, and around a seed.
+
+    A way that must pass a seed in every patch is some 5% too long; with a second ring to choose from, 1%.
+    """
     count = len(starts) - 1
     tails, heads = _touching(graph, owners, starts, nodes)
     touching = sparse.csr_array((np.ones(len(tails), bool), (heads, tails)), (count, count))
-    around = (touching + touching.T + sparse.eye_array(count, dtype=bool)).tocsr()
-    return around.indptr.astype(np.int64), around.indices.astype(np.int32)
+    one = (touching + touching.T + sparse.eye_array(count, dtype=bool)).tocsr()
+    if count > len(nodes) or (np.diff(one.indptr).astype(float) ** 2).mean() > MOST_NEIGHBOURS**2:
+        return one, one
+    two = one[:, :-1] @ one[:-1] + one
+    return two if (two @ np.diff(starts)).sum() < CHEAP else one, two
 
 
 @kernel

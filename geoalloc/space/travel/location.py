@@ -19,8 +19,8 @@ from geoalloc.space.travel.places import NEVER, Places
 if TYPE_CHECKING:
     from geoalloc.space.travel.space import TravelSpace
 
-LEAST_PATIENCE = 9
-WORK = 6e6  # nodes that the last, fruitless trials of all facilities may enter together
+LEAST_PATIENCE = 6
+WORK = 4e6  # nodes that the last, fruitless trials of all facilities may enter together
 HALO = 0.5  # of a region's mean trip: how far outside it the way to a new site may lead
 
 

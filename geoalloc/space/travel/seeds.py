@@ -10,7 +10,8 @@ from geoalloc.space.travel.paths import branches, forest_of
 
 FIRST_SEEDS = 8
 GROWTH = 5
-MOST_ROUNDS = 20
+MOST_ROUNDS = 12
+THROUGH_WEIGHT = 5  # against the demand's 1
 
 
 def seeds_of(graph: Graph, demand: Floats, count: int) -> tuple[Ints, Floats]:
@@ -18,28 +19,33 @@ def seeds_of(graph: Graph, demand: Floats, count: int) -> tuple[Ints, Floats]:
 
     Each round draws more, by weight × the time to the nearest so far, so no island of any weight is missed.
     Each is also a random plan, and a node is busy where much traffic joins on its way to those plans' sites.
+    Seeds are drawn to where much passes through, as the coarse model's ways all lead by them.
     """
     if len(demand) <= count:
         return np.arange(len(demand)), demand / max(demand.sum(), 1e-300)
     rng = np.random.default_rng(0)
     shares = demand / max(demand.sum(), 1e-300)
-    traffic = np.zeros(len(demand))
+    busy = shares.copy()
+    through = np.zeros(len(demand))
     weights = shares
     seeds = np.empty(0, np.int64)
     owners = np.full(len(demand), NOWHERE, np.int32)
-    for rounds in range(1, MOST_ROUNDS):
+    for _round in range(MOST_ROUNDS):
         more = min(max(FIRST_SEEDS, round((GROWTH - 1) * len(seeds))), count - len(seeds))
-        if more < count / 20 < len(seeds) or not weights.any():
+        if len(seeds) > 0.75 * count or not weights.any():
             break
         seeds = np.union1d(seeds, drawn(weights, more, rng))
         minutes, owners, parents, order = forest_of(graph, seeds)
-        joining = branches(parents, order, shares, np.empty_like(parents))[1]
-        traffic[order] += np.where(parents[order] < 0, shares[order], joining)
-        longest = minutes[order[-1]] + 1
-        weights = (shares + traffic / (4 * rounds)) * np.minimum(minutes, 10 * longest)
-    busy = traffic + shares
+        flows, joining, _ = branches(parents, order, shares, np.empty_like(parents))
+        roots = parents[order] < 0
+        busy[order] += np.where(roots, shares[order], joining)
+        through[order] += np.where(roots, shares[order], np.sqrt(flows * np.sqrt(flows * joining.clip(0))))
+        weights = shares + THROUGH_WEIGHT / through.sum() * through
+        weights *= np.minimum(minutes, 10 * minutes[order[-1]] + 10)
     homes = np.flatnonzero(demand)
-    return np.union1d(best_in_each(owners, busy), homes if len(homes) < count / 2 else homes[:0]), busy
+    return np.union1d(
+        best_in_each(owners, through + shares), homes if len(homes) < count / 2 else homes[:0]
+    ), busy
 
 
 def drawn(weights: Floats, count: int, rng: np.random.Generator) -> Ints:

@@ -1,5 +1,4 @@
 from itertools import combinations, combinations_with_replacement
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +9,13 @@ from geoalloc._support.progress import Deadline
 from geoalloc.costs import Costs
 from geoalloc.errors import OptionError
 from geoalloc.solvers.count import cheapest_plan
+from geoalloc.solvers.exchange.choice import Closure
+from geoalloc.solvers.exchange.driver import reshape
+from geoalloc.solvers.graph import reduced
 from geoalloc.solvers.methods import check_applies, finish, search_and_finish
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.loads import overload
+from geoalloc.space.siting import SiteCost
 from geoalloc.space.travel import space
 from tests.graphs import Town, least_travel, streets
 
@@ -51,7 +54,8 @@ def test_existing_facilities_candidates_and_open_land():
 
 def test_the_costs_of_sites_count():
     town = streets(4, 50)
-    cost = solved(town.problem(site_cost=SimpleNamespace(at=lambda xy: 900 * xy[:, 0])), 2)[1]
+    problem = town.problem(site_cost=SiteCost(lambda xy: 900 * np.abs(xy[:, 0]), town.xy))
+    cost = reshape(problem, 2, Closure(0, np.arange(0)), "hybrid", QUICK)[1].history[-1][1]
     pairs = np.array(list(combinations(range(50), 2)))
     assert cost == pytest.approx(
         (town.score(town.times()[pairs]) + 900 * town.xy[pairs, 0].sum(axis=1)).min()
@@ -141,3 +145,18 @@ def test_more_facilities_than_nodes_and_no_time():
 def test_methods_that_need_the_plane_are_refused():
     with pytest.raises(OptionError, match=r"vertex-cg works with.*hybrid, sla"):
         check_applies("vertex-cg", streets(0).problem(), 3)
+
+
+def test_closing_and_opening_are_chosen_together():
+    town, existing = streets(11, 30), [0, 1, 2, 3]
+    _, outcome = reshape(town.problem(existing=existing), 2, Closure(2, np.arange(4)), "hybrid", QUICK)
+    optimum = min(best_by_brute_force(town, 2, existing=kept) for kept in combinations(existing, 2))
+    assert outcome.history[-1][1] == pytest.approx(optimum)
+
+
+def test_a_table_that_would_be_too_large_has_fewer_places(monkeypatch):
+    monkeypatch.setattr(reduced, "MOST_ENTRIES", 20_000)
+    problem = streets(12, 400).problem()
+    trials, table = reduced.reduced_problem(problem, 3, np.array([7]), np.random.default_rng(0))[1:]
+    assert 7 in trials
+    assert 10_000 < len(table.table.patches) < 25_000
