@@ -10,10 +10,12 @@ from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
 from geoalloc._support.progress import Deadline
 from geoalloc.solvers.graph.reduced import Reduced
+from geoalloc.space.travel.paths import uint32
 
 MOVES_A_CALL = 40_000
 FAR_CLOSINGS = 48  # facilities away from the new place whose closing is weighed in one move
 END = -1
+OPENING, CLOSING = np.array([True, False])  # a literal would have a type of its own
 
 
 class Solution(NamedTuple):
@@ -76,9 +78,9 @@ def _exchange(
     for patch in range(len(demand)):
         value += demand[patch] * fallback[patch]
     for site in range(len(costs), len(starts) - 1):
-        value += _switch(reduced, state, site, n, np.bool_(True))
+        value += _switch(reduced, state, site, n, OPENING)
     for facility in range(n):
-        value += _switch(reduced, state, chosen[facility], facility, np.bool_(True)) + costs[chosen[facility]]
+        value += _switch(reduced, state, chosen[facility], facility, OPENING) + costs[chosen[facility]]
         is_open[chosen[facility]] = True
     least = value
     relief = np.zeros(n + 1)
@@ -91,7 +93,7 @@ def _exchange(
         gain = -costs[place]
         count = 0
         for entry in range(np.uint64(starts[place]), np.uint64(starts[place + 1])):
-            patch = np.uint32(patches[entry])
+            patch = uint32(patches[entry])
             time = minutes[entry]
             if time < second[patch]:
                 owner = owners[patch]
@@ -117,10 +119,8 @@ def _exchange(
         for facility in near[:count]:
             relief[facility] = 0.0
         if loss - gain < allowances[move]:
-            value += (
-                _switch(reduced, state, chosen[closing], closing, np.bool_(False)) - costs[chosen[closing]]
-            )
-            value += _switch(reduced, state, place, closing, np.bool_(True)) + costs[place]
+            value += _switch(reduced, state, chosen[closing], closing, CLOSING) - costs[chosen[closing]]
+            value += _switch(reduced, state, place, closing, OPENING) + costs[place]
             is_open[chosen[closing]] = False
             is_open[place] = True
             chosen[closing] = place

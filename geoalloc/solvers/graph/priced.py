@@ -104,7 +104,7 @@ class PricedProblem:
         ceilings = np.full(
             len(sites), 2 * self._longest + np.ptp(marginal[loads > 0]) if loads.any() else 0.0
         )
-        flows = np.empty(0)
+        flows: Floats = np.empty(0)
         if reached.any():
             flows, shadow_prices = transport(
                 choices, reduced.demand[reached], capacities, shadow_prices, ceilings

@@ -19,6 +19,7 @@ from geoalloc.space.travel.seeds import best_in_each
 from geoalloc.space.travel.space import TravelSpace, travel_space
 
 LEAST_TRIALS = 1200
+SMALL_GRAPH = 400_000  # nodes; with fewer, a trial is cheap and there are up to three times as many
 TRIALS_A_FACILITY = 30
 PRICED_TRIALS = 0.4  # of the usual number
 HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
@@ -55,7 +56,8 @@ def reduced_problem(
     space = travel_space(problem)
     places = space.places(problem.siting)
     existing, walks = space.network.join(problem.existing)
-    count = round((LEAST_TRIALS + TRIALS_A_FACILITY * n) * (PRICED_TRIALS if problem.priced else 1))
+    least = LEAST_TRIALS * (1 if problem.priced else min(max(SMALL_GRAPH / len(space.demand), 1), 3))
+    count = round((least + TRIALS_A_FACILITY * n) * (PRICED_TRIALS if problem.priced else 1))
     if places.capacities is not None:
         known = np.union1d(known, np.argsort(-places.capacities, kind="stable")[: 2 * n])
     # Where the open land is small, no horizon keeps the table small. Then take fewer places or patches.

@@ -27,7 +27,7 @@ def allocate(space: TravelSpace, problem: Problem, sites: Floats, before: Layout
     capacities[holders] = pooled
     serving = np.where(closed(problem, capacities), NOWHERE, doors)
     marginal = np.zeros(len(sites)) if before is None else problem.marginal_prices(before.demand)[pools]
-    shadow_prices = np.zeros(len(sites))
+    shadow_prices: Floats = np.zeros(len(sites))
     if before is not None and before.shadow_prices is not None:
         shadow_prices = np.where(serving == NOWHERE, 0, before.shadow_prices)
     regions = None if shadow_prices.any() else _quickest(space, sites, serving, walks, marginal)

@@ -84,7 +84,7 @@ def build_order(space: TravelSpace, problem: Problem, sites: Floats, reach: floa
     exact = _Building(space.network.graph, space.homes, doors, walks, space.unreached_trip, reach)
     exact.build(np.arange(problem.fixed))
     new = np.arange(problem.fixed, len(sites))
-    early = new[:0]
+    early: Ints = new[:0]
     if reach is None and len(new) * len(space.demand) > EXACT_WORK:
         early = _first_few(space, problem, doors, walks)
     steps = [exact.greedily(np.array([site])) for site in early]

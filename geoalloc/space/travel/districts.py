@@ -112,7 +112,7 @@ def _best_site(
         limits[in_box(network.xy, np.append(corners.min(0) - margin, corners.max(0) + margin))] = np.inf
     search.minutes[:] = limits
 
-    patience = 2 * patience_for(np.count_nonzero(limits > 0), 4 * WORK / districts)
+    patience = 2 * patience_for(int((limits > 0).sum()), 4 * WORK / districts)
     inside = np.flatnonzero(limits[places.nodes] > 0)
     count = max(patience, EVERY_CANDIDATE) if places.listed else patience // 2
     spread_out = inside[:: -(-len(inside) // count)]

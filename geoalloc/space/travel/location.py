@@ -32,7 +32,7 @@ def patience_for(nodes: int, work: float = WORK) -> int:
 def members(owners: Ints, count: int) -> list[Ints]:
     """The indices that each of `count` owners has."""
     order = np.argsort(owners.astype(np.int16 if count < 2**15 else np.int32), kind="stable")
-    return np.split(order, np.searchsorted(owners[order], np.arange(count)))[1:]
+    return [*np.split(order, np.searchsorted(owners[order], np.arange(count)))[1:]]
 
 
 def barred_places(places: Places, taken: Ints, load: float) -> set[int]:

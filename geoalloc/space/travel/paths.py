@@ -17,6 +17,11 @@ from geoalloc.space.network.network import NOWHERE, Graph
 CLOSED = -np.inf  # as a limit: no search enters the node
 ARITY = 4
 
+# Casts within kernels. They give each kernel one signature, and an unsigned index needs no test of its sign.
+int32: Any = np.int32
+int64: Any = np.int64
+uint32: Any = np.uint32
+
 
 class Search(NamedTuple):
     """The working arrays of one thread. A search enters a node only if it can lower its `minutes`."""
@@ -117,7 +122,7 @@ def spread(graph: Graph, search: Search, sources: Ints, head_starts: Floats) -> 
     """Lower `search.minutes` wherever a source is quicker. Returns how many nodes that is."""
     starts, tails, lengths = graph
     minutes, parents, order, heap, keys, slots = search
-    size = count = np.int64(0)
+    size = count = int64(0)
     for k in range(len(sources)):
         node = sources[k]
         if node != NOWHERE and head_starts[k] < minutes[node]:
@@ -139,7 +144,7 @@ def spread(graph: Graph, search: Search, sources: Ints, head_starts: Floats) -> 
         for k in range(1, min(size, ARITY + 1)):
             _prefetch(starts, heap[k])
         for way in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-            tail = np.uint32(tails[way])  # unsigned, to spare the test for an index from the end
+            tail = uint32(tails[way])
             there = here + lengths[way]
             if there < minutes[tail]:
                 minutes[tail] = there
@@ -201,24 +206,32 @@ def _spread_few(
     starts, tails, lengths = graph
     few = minutes.shape[1]
     worst = np.full(len(minutes), np.inf)
-    size = np.int64(0)
+    size = int64(0)
     for k in range(len(sources)):
         if sources[k] != NOWHERE:
-            label = _offer(minutes, owners, worst, sources[k], np.int32(k), head_starts[k])
+            label = _offer(minutes, owners, worst, sources[k], int32(k), head_starts[k])
             if label >= 0:
-                size = lift(heap, keys, slots, size, np.int32(label), head_starts[k])
+                size = lift(heap, keys, slots, size, int32(label), head_starts[k])
     while size:
         size -= 1
         label = take(heap, keys, slots, size)
         node = label // few
         here = minutes[node, label % few]
         owner = owners[node, label % few]
+        following = heap[0] // few
+        _prefetch(tails, starts[following])
+        _prefetch(lengths, starts[following])
+        _prefetch(minutes, following * few)
+        _prefetch(owners, following * few)
+        _prefetch(worst, following)
+        for k in range(1, min(size, ARITY + 1)):
+            _prefetch(starts, heap[k] // few)
         for arc in range(starts[node], starts[node + 1]):
             there = here + lengths[arc]
             if there < worst[tails[arc]]:
                 label = _offer(minutes, owners, worst, tails[arc], owner, there)
                 if label >= 0:
-                    size = lift(heap, keys, slots, size, np.int32(label), there)
+                    size = lift(heap, keys, slots, size, int32(label), there)
 
 
 @kernel

@@ -50,7 +50,8 @@ def balanced(
         if count > 1:
             minutes, owners = nearest_few(graph, doors, walks + prices, count)
         else:
-            minutes, owners = (column[:, None] for column in forest_of(graph, doors, walks + prices)[:2])
+            forest = forest_of(graph, doors, walks + prices)
+            minutes, owners = forest.minutes[:, None], forest.owners[:, None]
         return np.maximum(minutes - prices[owners], 0), owners
 
     wide = minutes, owners = labels(marginal + shadow_prices, few)
@@ -63,7 +64,7 @@ def balanced(
     short = demand.sum() / max(capacities.sum(), 1e-300)
     capacities = capacities * (short if 1 < short < 1.0001 else 1) * (1 + 1e-10)
     stride = usual
-    flows = np.empty(0)
+    flows: Floats = np.empty(0)
     solved = known
     for _ in range(MOST_ROUNDS if len(nodes) else 0):
         solved = known
@@ -92,7 +93,8 @@ def balanced(
     minutes, owners = np.hstack([minutes, wide[0]]), np.hstack([owners, wide[1]])
     km = np.hypot(xy[:, :1] - sites[owners, 0], xy[:, 1:] - sites[owners, 1])
     best = (minutes + (marginal + shadow_prices)[owners] + lean * km).argmin(axis=1)[:, None]
-    node_minutes, node_owners = (np.take_along_axis(each, best, 1)[:, 0] for each in (minutes, owners))
+    node_minutes = np.take_along_axis(minutes, best, 1)[:, 0]
+    node_owners = np.take_along_axis(owners, best, 1)[:, 0]
     used = np.flatnonzero(flows > 0)
     at = nodes[Choices.of(solved).rows()[used]]
     shares = at, solved.indices[used], flows[used] / space.demand[at], solved.data[used] - 1

@@ -148,7 +148,7 @@ def _trips(layout: Layout, lengths: Floats) -> Trips:
     regions = layout.regions
     farthest = np.zeros(len(layout.sites))
     np.maximum.at(farthest, regions.owners, lengths)
-    percentiles = np.zeros(101)
+    percentiles: Floats = np.zeros(101)
     if len(lengths):
         order = np.argsort(lengths)
         below = np.cumsum(regions.demand[order])

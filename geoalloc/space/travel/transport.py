@@ -13,7 +13,7 @@ from scipy import sparse
 
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc._support.compiled import kernel
-from geoalloc.space.travel.paths import lift, take
+from geoalloc.space.travel.paths import int32, int64, lift, take
 from geoalloc.space.travel.seeds import drawn
 
 NONE = -1
@@ -141,7 +141,7 @@ def _augment(
             if heaps.sizes[1] + spare > len(items):
                 return
             distances[source] = 0.0
-            size = lift(heap, keys, slots, np.int64(0), np.int32(source), 0.0)
+            size = lift(heap, keys, slots, int64(0), int32(source), 0.0)
             count = 0
             end = NONE
             while size and end == NONE:
@@ -179,7 +179,7 @@ def _augment(
                         distances[other] = distance
                         senders[other] = node
                         handovers[other] = item
-                        size = lift(heap, keys, slots, size, np.int32(other), distance)
+                        size = lift(heap, keys, slots, size, int32(other), distance)
             if end == NONE:  # the excess was rounding
                 excess[source] = 0.0
             else:
@@ -234,7 +234,7 @@ def _send(
         else:
             taken = heaps.items[handovers[node], TAKEN]
             if flows[taken] <= 0:
-                _offer_row(choices, heaps, rows[taken], np.int64(taken))
+                _offer_row(choices, heaps, rows[taken], int64(taken))
             flows[taken] += amount
             flows[heaps.items[handovers[node], GIVEN]] -= amount
         node = sender
@@ -264,7 +264,7 @@ def _offer_row(choices: Choices, heaps: _Heaps, row: int, entry: int) -> None:
         items[item, TAKEN] = other
         items[item, CHILD] = items[item, SIBLING] = NONE
         keys[item] = choices.costs[other] - choices.costs[entry]
-        pairs[pair, ROOT] = _meld(items, keys, np.int64(pairs[pair, ROOT]), item)
+        pairs[pair, ROOT] = _meld(items, keys, int64(pairs[pair, ROOT]), item)
 
 
 @kernel
@@ -282,17 +282,17 @@ def _meld(items: Ints, keys: Floats, one: int, other: int) -> int:
 def _pop(heaps: _Heaps, root: int) -> int:
     """The root that is left: the children are melded in pairs, and then the pairs from the last back."""
     items, keys = heaps.items, heaps.keys
-    child = np.int64(items[root, CHILD])
-    last = root = np.int64(NONE)
+    child = int64(items[root, CHILD])
+    last = root = int64(NONE)
     while child != NONE:
-        second = np.int64(items[child, SIBLING])
-        following = np.int64(NONE if second == NONE else items[second, SIBLING])
+        second = int64(items[child, SIBLING])
+        following = int64(NONE if second == NONE else items[second, SIBLING])
         both = _meld(items, keys, child, second)
         items[both, SIBLING] = last
         last = both
         child = following
     while last != NONE:
-        following = np.int64(items[last, SIBLING])
+        following = int64(items[last, SIBLING])
         root = _meld(items, keys, root, last)
         last = following
     return root

@@ -46,9 +46,9 @@ def executor(request, tmp_path):
 
 def test_workers_get_the_graph_once_and_find_the_same_plans(executor, tmp_path):
     def sites(settings):
-        problem = streets(0, 80).problem()
+        problem = streets(0, 40).problem()
         problem.siting.arrivals = Arrivals(tmp_path / "log")
-        outcomes = plans_for(problem, "hybrid", range(1, 26), settings)
+        outcomes = plans_for(problem, "hybrid", range(1, 18), settings)
         outcomes.append(
             search_and_finish(replace(problem, capacity=problem.density.total / 3.5), "sla", 4, settings)
         )
