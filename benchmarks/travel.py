@@ -17,6 +17,8 @@ from benchmarks.measuring import excess, in_turn, print_header, print_row, proce
 
 OR_LIBRARY = {1: 5819, 5: 1355, 10: 1255, 15: 1729, 40: 5128}
 CLINICS = "ctar_metadata.csv"
+GROWING = {"Cells of friction": graphs.write_friction, "Segments of road": graphs.write_layer}
+SIZE = 200_000
 
 
 def main(reference):
@@ -83,11 +85,12 @@ def speed(reference):
     case = "madagascar-friction"
     folder = reference.folder / "data" / case
     raster = reference.scratch / "access.tif"
-    peer, evaluate, fifty, many = in_turn(
+    peer, evaluate, fifty = in_turn(
         reference.tool("peer_access", folder / "friction_mada_masked.tif", folder / CLINICS, raster),
         command(reference, "evaluate", case, folder / CLINICS),
-        *(command(reference, "solve", case, "-n", n) for n in (50, 500)),
+        command(reference, "solve", case, "-n", 50),
     )
+    many = process(command(reference, "solve", case, "-n", 500))
     print_header("Madagascar", "geoalloc", "Yardstick", "Ratio", "Target, under 1,500 MB", "Met")
     row("evaluate", evaluate, "one map of access", peer, 2.5)
     row("n = 50", fifty, "one map of access", peer, 8)
@@ -96,13 +99,13 @@ def speed(reference):
 
 def scaling(reference):
     print_header("n = 50", "Size", "Process", "Ten times that", "Time (at most 15)", "Memory (at most 10)")
-    for label, (write, size) in graphs.CASES.items():
+    for label, write in GROWING.items():
         runs = []
-        for count in (size, 10 * size):
+        for count in (SIZE, 10 * SIZE):
             with tempfile.TemporaryDirectory() as folder:
                 option, path = write(Path(folder), count)
                 solving = reference.solving([Path(folder, "people.tif")], "-n", 50, f"--{option}", path)
                 runs.append(process(solving))
         small, large = runs
         ratios = large.seconds / small.seconds, large.megabytes / small.megabytes
-        print_row(label, f"{size:,}", small, large, *(f"{ratio:.1f}" for ratio in ratios))
+        print_row(label, f"{SIZE:,}", small, large, *(f"{ratio:.1f}" for ratio in ratios))

@@ -59,8 +59,7 @@ def forest_of(graph: Graph, sources: Ints, head_starts: Floats | None = None) ->
     return Forest(search.minutes, _owners(search.parents, order), search.parents.copy(), order.copy())
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+def _prefetching(typing: Any, array: Any, index: Any) -> Any:
     """Tell the processor that an item will soon be read. Any index is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -71,6 +70,9 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
         builder.call(prefetch, [address, *map(cgutils.int32_t, (0, 3, 1))])
 
     return types.void(array, index), emit
+
+
+_prefetch: Any = intrinsic(_prefetching)
 
 
 @kernel

@@ -29,7 +29,7 @@ def seeds_of(graph: Graph, demand: Floats, count: int) -> tuple[Ints, Floats]:
     through = np.zeros(len(demand))
     weights = shares
     seeds = np.empty(0, np.int64)
-    owners = np.full(len(demand), NOWHERE, np.int32)
+    owners: Ints = np.full(len(demand), NOWHERE, np.int32)
     for _round in range(MOST_ROUNDS):
         more = min(max(FIRST_SEEDS, round((GROWTH - 1) * len(seeds))), count - len(seeds))
         if len(seeds) > 0.75 * count or not weights.any():
