@@ -14,6 +14,7 @@ from geoalloc.solvers.cover.judging import Verdict
 from geoalloc.solvers.cover.standards import Standards, most_capacity
 
 ROUNDING = 1e-9
+HOPELESS = 0.7  # of the share; a rough estimate below this needs no search to confirm it
 CLOUD_ERROR = 2e-3  # of a share, on groups of continuous demand
 
 
@@ -69,6 +70,16 @@ def check_attainable(question: Question, standards: Standards, share: float, n: 
             question, 1 - near - stranded, stranded, float(trips[np.isfinite(trips)].max(initial=0))
         )
         raise _refusal(question, share, n, f"at most {_percent(near, share)} can", cause)
+    most = most_new(problem)
+    if (
+        n is None
+        and (densest := standards.field.densest_share(reach, most + problem.fixed)) < share * HOPELESS
+    ):
+        cause = "The reach is too short for so few. Lengthen it, or lower the share."
+        best = (
+            f"{_new(most)}, the most that there can be, would cover about {_percent(densest, share)} at best"
+        )
+        raise _refusal(question, share, n, best, cause)
 
 
 def check_met(question: Question, verdict: Verdict, share: float, n: int | None) -> None:
@@ -140,5 +151,5 @@ def _reach(question: Question) -> str:
 
 def _percent(best: float, share: float) -> str:
     """Rounded down, with figures enough to tell it from `share`."""
-    digits = min(max(1, math.ceil(-math.log10(max(100 * (share - best), 1e-9)))), 4)
+    digits = min(max(1, math.ceil(-math.log10(max(100 * (share - best), 1e-9)))), 7)
     return f"{math.floor((min(best, share - 1e-9) * 100 + 1e-9) * 10**digits) / 10**digits:.{digits}f}%"

@@ -13,6 +13,7 @@ from geoalloc.solvers.cover.weighting import covering_all
 from geoalloc.solvers.search.settings import Settings
 
 FIRST_CUT = 0.08
+SMALL_CUT = 0.004
 LAST_CUT = 1e-6
 MOVES_A_FACILITY = 1_000
 MOST_ROUNDS = 400
@@ -32,17 +33,21 @@ def centred(field: Field, sites: Floats, settings: Settings, enough: float = 0.0
         reach = enough or least * (1 - cut)
         spots, table = field.table_for(remote, reach, sites)
         # A bold cut that does not come easily is not worth the full search.
-        patience = moves if enough or cut < 0.004 else moves // 10
+        patience = moves if enough or cut <= SMALL_CUT else moves // 10
         chosen = covering_all(table, np.arange(len(sites)), fixed, patience, rng, settings.deadline)
-        if chosen is None:
-            cut = 0.0 if enough else cut / 3 if cut > 0.004 else cut / 100
+        advanced = False
+        if chosen is not None:
+            sites = field.tightened(spots[chosen])
+            more, longest = field.remotest(sites, reach)
+            known = len(remote)
+            remote = np.unique(np.concatenate([remote, more]), axis=0)
+            # On continuous demand the remotest points fall just short of the longest trip, and run out.
+            advanced = len(remote) > known or longest < least
+            if longest < least:
+                best = sites
+                least = longest
+        if not advanced:
+            cut = 0.0 if enough else cut / 3 if cut > SMALL_CUT else cut / 100
             sites = best
             progress.converging(cut, LAST_CUT)
-            continue
-        sites = field.tightened(spots[chosen])
-        more, longest = field.remotest(sites, reach)
-        remote = np.unique(np.concatenate([remote, more]), axis=0)
-        if longest < least:
-            best = sites
-            least = longest
     return best

@@ -34,6 +34,9 @@ class Field(Protocol):
     def least_trips(self) -> tuple[Floats, Floats]:
         """The demand of groups, and their trip to the nearest place where a facility stands or may stand."""
 
+    def densest_share(self, reach: float, n: int) -> float:
+        """About the most that the land within reach of `n` sites could hold; 1 if nothing is known."""
+
     def remotest(self, sites: Floats, beyond: float) -> tuple[Floats, float]:
         """A few rows for the demand farthest from each site, if `beyond` that; and the longest trip."""
 

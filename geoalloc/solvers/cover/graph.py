@@ -18,6 +18,7 @@ from geoalloc.space.travel.paths import Search, forest_of
 from geoalloc.space.travel.space import travel_space
 
 WORK = 8_000_000  # nodes that the searches for one table may enter
+COARSE_ENTRIES = 30_000_000
 FEW_HOMES = 5_000
 LEAST_TRIALS = 1_200
 TRIALS_A_FACILITY = 30
@@ -45,14 +46,18 @@ class GraphField:
         counts = np.bincount(self.homes.nodes[on_graph], minlength=len(self.network.xy))
         self._home_starts = np.append(0, np.cumsum(counts))
         self._pool: Floats = np.empty((0, 2))
+        self._row_sizes: dict[float, float] = {}
         self._columns: dict[int, tuple[float, Ints, Floats]] = {}
 
     def survey(self, reach: float, n: int, also: Floats) -> tuple[Floats, Table]:
         affordable = self._affordable(reach)
         self.whole = len(self.places) <= affordable
         count = max(min(affordable, MOST_TRIALS), LEAST_TRIALS + TRIALS_A_FACILITY * n)
+        # A row of the coarse table has about the share of the patches that a search enters of the nodes.
+        entered = min(WORK / max(affordable, 1) / len(self.network.xy), 1)
+        count = min(count, max(2 * n, round(COARSE_ENTRIES / (entered * (FEW_HOMES + 20 * n)))))
         spots = joined(also, self.places.xy if self.whole else self._trial_spots(n, count))
-        return spots, self._table(spots, reach, n, self.whole or count <= 2 * affordable)
+        return spots, self._table(spots, reach, n, self.whole or count <= affordable)
 
     def closer_look(self, sites: Floats, reach: float, n: int, step: float) -> tuple[Floats, Table]:
         affordable = self._affordable(reach)
@@ -71,6 +76,8 @@ class GraphField:
     def ease(self, sites: Floats, reach: float, everyone: bool) -> Floats:
         problem = self.problem
         affordable = self._affordable(reach)
+        if len(sites) > 4 * affordable:
+            return sites
         if len(self.places) <= affordable:
             pool = self.places.xy
         else:
@@ -91,6 +98,9 @@ class GraphField:
             self.network.graph, np.append(doors, self.places.nodes), np.append(walks, self.places.walk)
         )
         return self.homes.demand, self._of_homes(forest.minutes)
+
+    def densest_share(self, reach: float, n: int) -> float:
+        return 1.0
 
     def remotest(self, sites: Floats, beyond: float) -> tuple[Floats, float]:
         trips, owners = self._trips(sites)
@@ -167,7 +177,13 @@ class GraphField:
 
     def _affordable(self, reach: float) -> int:
         """How many spots an exact table may have."""
-        sample = self.places.xy[:: len(self.places) // 4 + 1]
+        if reach not in self._row_sizes:
+            self._row_sizes[reach] = self._row_size(reach)
+        return int(WORK / (self._row_sizes[reach] + 100))
+
+    def _row_size(self, reach: float) -> float:
+        """On the high side, as the spots worth trying are the well-connected ones."""
+        sample = self.places.xy[:: len(self.places) // 3 + 1]
         if len(self._by_node):
             quantiles = np.cumsum(self.homes.demand[self._by_node]) / self.homes.demand[self._by_node].sum()
             homes = self._by_node[np.searchsorted(quantiles, np.linspace(0.1, 0.9, 5))]
@@ -176,7 +192,7 @@ class GraphField:
             max(len(nodes), (self._home_starts[nodes + 1] - self._home_starts[nodes]).sum())
             for nodes, _ in self._searches(sample, reach)
         ]
-        return int(WORK / (np.mean(sizes) + 100))
+        return float(np.mean(sorted(sizes)[len(sizes) // 2 :]))
 
     def _table(self, spots: Floats, reach: float, n: int, exact: bool) -> Table:
         if not exact:

@@ -23,9 +23,11 @@ WHOLE = Round(6, 400, (0.1, 0.002))
 SURVEY = Round(16, 30, (0.05, 0.008))  # many short chains give the closer looks more to choose from
 CLOSER = Round(4, 60, (0.03, 0.001))
 CLOSER_STEPS = (0.15, 0.05)
+CROWDED = 2  # where all groups have so many facilities within reach, no closer look can add any
 SURVEY_ERROR = 2e-3
 LEAST_FACILITIES = 15  # fewer get as many moves as these
 MANY_FACILITIES = 30  # more get fewer moves each
+WORK = 3e8  # gains that the facilities which open in a round may change
 CAPACITY_MOVES = 5  # times as many, since each tries one spot only
 CAPACITY_WORK = 3e8  # entries of the table that a round may visit
 
@@ -49,7 +51,8 @@ def most_covered(
     with progress.stage("", 0.0, 0.6):
         found = _chains(choice, starts, plan, settings)
     plans = list(tasks.results(field.climb, [(spots[chosen], reach) for chosen in found]))
-    for look, step in enumerate(() if field.whole else CLOSER_STEPS):
+    crowded = table.covers(found[0]).min() >= CROWDED
+    for look, step in enumerate(() if field.whole or crowded else CLOSER_STEPS):
         if settings.deadline.passed():
             break
         with progress.stage("", 0.6 + 0.2 * look, 0.8 + 0.2 * look):
@@ -110,9 +113,12 @@ def _without_least_missed(table: Table, chosen: Ints, held: int, count: int) -> 
 def _chains(choice: Choice, starts: list[Ints], plan: Round, settings: Settings) -> list[Ints]:
     n = max(len(starts[0]) - choice.held, 1)
     moves = plan.chains * plan.moves * max(n, LEAST_FACILITIES) * min(1, MANY_FACILITIES / n) ** 0.5
-    if choice.capacities is not None:
-        entries = np.diff(choice.table.starts)[starts[0]].sum() + 1
-        moves = min(CAPACITY_MOVES * moves, CAPACITY_WORK / entries)
+    rows = np.diff(choice.table.starts)[starts[0]]
+    if choice.capacities is None:
+        column = len(choice.table.spots) / len(choice.table.demand)
+        moves = min(moves, max(WORK / (rows.mean() * column + 1), moves / 8))
+    else:
+        moves = min(CAPACITY_MOVES * moves, CAPACITY_WORK / (rows.sum() + 1))
     moves *= settings.effort / len(starts)
     calls = [
         (choice, start, plan.heats, round(moves) + 1, [settings.seed, plan.chains, k], settings.deadline)

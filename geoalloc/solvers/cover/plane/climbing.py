@@ -67,7 +67,7 @@ def climb(cloud: Cloud, sites: Floats, fixed: int, siting: SitingArrays, aim: Ai
     stakes = np.empty((6, len(found)))
     rivals = np.empty(len(sites), np.int64)
     restless = np.full(len(sites), aim.stride)  # how far each site or a rival last moved
-    sight = max(aim.horizon, aim.reach * 1.2) + aim.stride
+    sight = (aim.horizon or aim.reach) * 1.2 + aim.stride
     angle = 0.0
     for _ in range(turns):
         for j in range(fixed, len(sites)):
@@ -93,6 +93,8 @@ def climb(cloud: Cloud, sites: Floats, fixed: int, siting: SitingArrays, aim: Ai
                 other = 2 * sight
                 for i in rivals[:rival_count]:
                     other = min(other, length(sites[i, 0] - px, sites[i, 1] - py, cloud.manhattan))
+                    if other < trips[k] - stride:
+                        break
                 if _cost(aim, other, blur) > least:
                     stakes[0, count], stakes[1, count] = px, py
                     stakes[2, count] = cloud.demand[point]

@@ -10,10 +10,19 @@ from geoalloc._support.arrays import Floats, sum_of
 from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.lumps import MASS, XX, YY, X, Y
 from geoalloc.solvers.cover.field import joined, worst_by_quarter
-from geoalloc.solvers.cover.plane.climbing import Aim, climb, onto_permitted
+from geoalloc.solvers.cover.plane.climbing import Aim, climb
 from geoalloc.solvers.cover.plane.cloud import Cloud
-from geoalloc.solvers.cover.plane.discs import deepest_spots
 from geoalloc.solvers.cover.plane.remote import inhabited, remote_demand
+from geoalloc.solvers.cover.plane.spots import (
+    STEPS_A_REACH,
+    candidates_near,
+    for_points,
+    lattice,
+    one_a_square,
+    permitted,
+    rings,
+    thinned_candidates,
+)
 from geoalloc.solvers.cover.table import Table
 from geoalloc.solvers.cover.ties import exchanged_for_travel
 from geoalloc.space.planar.metrics import MANHATTAN, SQUARED
@@ -24,8 +33,6 @@ LUMPS_A_FACILITY = 600
 LEAST_LUMPS = 16_000
 MOST_LUMPS = 256_000
 LUMP_BLUR = 0.06  # of the reach, for the median person
-STEPS_A_REACH = 5  # of the survey's lattice
-BLOCKS_A_FACILITY = 20  # squares as wide as the reach, that the survey looks at
 MOST_ENTRIES = 3_000_000  # of a table that is to hold everything
 NEARBY_CANDIDATES = 12
 TRAVEL_WORK = 5_000_000  # points that a pass of exchanges may visit
@@ -55,13 +62,17 @@ class PlaneField:
         cloud = self._fine_cloud(reach, n)
         spots = self.candidates
         if spots is None and self.few_points:
-            spots = self._deepest_spots(cloud.xy, reach)
+            spots = for_points(self.problem, cloud.xy, reach)
         self.whole = spots is not None and self._entries(cloud, spots, reach) < MOST_ENTRIES
         if spots is None or not self.whole:
             reach_at_most = min(reach, self.problem.size)
             step = reach_at_most / (STEPS_A_REACH if n <= 300 else 3)
             cloud = cloud.binned(step)
-            spots = self._thinned(step) if self.candidates is not None else self._lattice(cloud, step, n)
+            spots = (
+                thinned_candidates(self.problem, step)
+                if self.candidates is not None
+                else lattice(self.problem, cloud, step, n)
+            )
         spots = joined(also, spots)
         if len(spots) < self.problem.fixed + n and self.candidates is not None:
             spots = joined(spots, self.candidates[: 2 * n])
@@ -71,13 +82,13 @@ class PlaneField:
         new = sites[self.problem.fixed :]
         step *= min(reach, self.problem.size)
         if self.candidates is not None:
-            around = self._candidates_near(np.vstack([new, _ring(new, step)]), NEARBY_CANDIDATES // 3)
+            around = candidates_near(self.problem, np.vstack([new, rings(new, step)]), NEARBY_CANDIDATES // 3)
         elif self.problem.limited or self.few_points:
-            around = self._permitted(np.vstack([_ring(new, step), _ring(new, step / 3)]))
+            around = permitted(self.problem, np.vstack([rings(new, step), rings(new, step / 3)]))
         else:
             around = new  # `climb` does better
         spots = joined(sites, around)
-        return spots, self._fine_cloud(reach, n).table(spots, reach)
+        return spots, self._bounded_table(self._fine_cloud(reach, n), spots, reach)
 
     def climb(self, sites: Floats, reach: float) -> Floats:
         if self.candidates is not None or self.problem.limited or self.whole:
@@ -114,10 +125,22 @@ class PlaneField:
         if self.candidates is not None:
             trips = self._nearest(self.candidates, cloud.xy)[0]
         else:
-            trips = np.linalg.norm(self._permitted(cloud.xy) - cloud.xy, self.norm, axis=1)
+            trips = np.linalg.norm(permitted(self.problem, cloud.xy) - cloud.xy, self.norm, axis=1)
         if self.problem.fixed:
             trips = np.minimum(trips, self._nearest(self.problem.existing, cloud.xy)[0])
         return cloud.demand, trips
+
+    def densest_share(self, reach: float, n: int) -> float:
+        area = n * (2 if self.manhattan else np.pi) * min(reach, self.problem.size) ** 2
+        if self.points is not None or area > self.problem.density.market.area:
+            return 1.0
+        cloud = self._fine_cloud(reach, n)
+        areas = 4 * cloud.blur**2
+        order = np.argsort(areas / cloud.demand)
+        land, share = (
+            np.append(0, np.cumsum(each[order])) for each in (areas, cloud.demand / cloud.demand.sum())
+        )
+        return float(np.interp(area, land, share))
 
     def remotest(self, sites: Floats, beyond: float) -> tuple[Floats, float]:
         if self.points is None:
@@ -130,12 +153,12 @@ class PlaneField:
 
     def table_for(self, remote: Floats, reach: float, also: Floats) -> tuple[Floats, Table]:
         cloud = Cloud.even(remote, self.manhattan)
-        spots = self.candidates if self.candidates is not None else self._deepest_spots(remote, reach)
+        spots = self.candidates if self.candidates is not None else for_points(self.problem, remote, reach)
         if spots is None:
-            spots = self._lattice(cloud, reach / 12, len(remote))
+            spots = lattice(self.problem, cloud, reach / 12, len(remote))
         elif self.candidates is not None and self._entries(cloud, spots, reach) > MOST_ENTRIES:
-            nearby = self._candidates_near(also[self.problem.fixed :], NEARBY_CANDIDATES)
-            spots = np.vstack([self._thinned(reach / 20), nearby])
+            nearby = candidates_near(self.problem, also[self.problem.fixed :], NEARBY_CANDIDATES)
+            spots = np.vstack([thinned_candidates(self.problem, reach / 20), nearby])
         spots = joined(also, spots)
         kept, table = cloud.table(spots, reach).without_repeats(len(also))
         return spots[kept], table
@@ -149,7 +172,7 @@ class PlaneField:
         order = np.argsort(owners, kind="stable")
         used, groups = np.unique(owners[order], return_inverse=True)
         middles = sites.copy()
-        middles[used] = self._permitted(_middles(points[order], groups, self.manhattan))
+        middles[used] = permitted(self.problem, _middles(points[order], groups, self.manhattan))
         longest = np.zeros((2, len(sites)))
         np.maximum.at(longest[0], owners, trips)
         np.maximum.at(longest[1], owners, np.linalg.norm(points - middles[owners], self.norm, axis=1))
@@ -162,10 +185,10 @@ class PlaneField:
         step = math.sqrt(self.problem.density.market.area / count)
         step = max(step, math.sqrt(np.prod(self.problem.bounds[2:] - self.problem.bounds[:2]) / 4e6))
         if self.points is not None:
-            return Cloud.even(self.points[_one_a_square(self.points, step / 2)], self.manhattan)
+            return Cloud.even(self.points[one_a_square(self.points, step / 2)], self.manhattan)
         points = np.vstack([inhabited(self.problem, step), self._cloud.xy])
         regular = len(points) - len(self._cloud.xy)
-        kept = _one_a_square(points, step)
+        kept = one_a_square(points, step)
         return Cloud.even(np.vstack([points[:regular], points[kept[kept >= regular]]]), self.manhattan)
 
     def _cloud_of(self, lumps: Floats) -> Cloud:
@@ -186,9 +209,6 @@ class PlaneField:
     def _nearest(self, sites: Floats, points: Floats) -> tuple[Floats, np.ndarray]:
         return KDTree(sites).query(points, p=self.norm)
 
-    def _permitted(self, points: Floats) -> Floats:
-        return onto_permitted(self.problem.siting.arrays, np.ascontiguousarray(points))
-
     def _rim_demand(self, cloud: Cloud, sites: Floats, reach: float) -> Floats:
         """The demand at the very end of each site's reach, which any move would put at stake."""
         trips, owners = self._nearest(sites, cloud.xy)
@@ -196,46 +216,14 @@ class PlaneField:
 
     def _entries(self, cloud: Cloud, spots: Floats, reach: float) -> float:
         """About how many a table would have."""
-        sample = spots[:: len(spots) // 200 + 1]
+        sample = spots[:: len(spots) // 50 + 1]
         return len(cloud.table(sample, reach).groups) * len(spots) / len(sample)
 
-    def _deepest_spots(self, points: Floats, reach: float) -> Floats | None:
-        spots = deepest_spots(points, reach, self.manhattan)
-        if spots is None or (allowed := self.problem.siting.permits(spots)).all():
-            return spots
-        # The best that is left of a face whose middle is closed to building lies on the land's outline.
-        shore = self.problem.siting.arrays.refuges
-        return np.vstack([spots[allowed], self._permitted(spots[~allowed]), shore])
-
-    def _lattice(self, cloud: Cloud, step: float, n: int) -> Floats:
-        """Permitted points `step` apart, in the blocks that have most demand in and beside them."""
-        side = STEPS_A_REACH * step
-        beside = np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()
-        blocks, block = np.unique(
-            (np.floor(cloud.xy / side) @ (1, 1j))[:, None] + beside, return_inverse=True
-        )
-        demand = cloud.demand / np.maximum(1, cloud.blur / side) ** 2
-        promise = sum_of(block.ravel(), np.outer(demand, 1 + (beside == 0)).ravel())
-        most = BLOCKS_A_FACILITY * (n + self.problem.fixed) + 100
-        blocks = blocks[np.argsort(-promise, kind="stable")[:most]]
-        within = (np.arange(STEPS_A_REACH) + 0.5) * step
-        points = (blocks[:, None] * side + np.add.outer(within, 1j * within).ravel()).ravel()
-        spots = self._permitted(np.column_stack([points.real, points.imag]))
-        if self.problem.siting.area is not self.problem.density.market:
-            spots = np.vstack([spots, self.problem.siting.arrays.refuges])
-        return spots[_one_a_square(spots, step / 2)]
-
-    def _thinned(self, step: float) -> Floats:
-        """One candidate in each square of side `step`: the largest."""
-        assert self.candidates is not None
-        sizes = self.problem.siting.capacities
-        spots = self.candidates if sizes is None else self.candidates[np.argsort(-sizes, kind="stable")]
-        return spots[_one_a_square(spots, step)]
-
-    def _candidates_near(self, points: Floats, count: int) -> Floats:
-        assert self.candidates is not None
-        nearest = KDTree(self.candidates).query(points, min(count, len(self.candidates)))[1]
-        return self.candidates[np.unique(nearest)]
+    def _bounded_table(self, cloud: Cloud, spots: Floats, reach: float) -> Table:
+        """With the cloud's points merged, if the table would be too large for memory."""
+        if self._entries(cloud, spots, reach) > 5 * MOST_ENTRIES:
+            cloud = cloud.binned(min(reach, self.problem.size) * math.sqrt(len(spots) / MOST_ENTRIES))
+        return cloud.table(spots, reach)
 
     def _guarded(self, sites: Floats, reach: float) -> tuple[Cloud, float]:
         """The cloud with points that keep the least demand too within `reach`, and the reach to aim at."""
@@ -263,20 +251,11 @@ class PlaneField:
             cloud, reach = self._guarded(sites, reach)
         pool = self.candidates
         if self._entries(cloud, pool, reach) > MOST_ENTRIES:
-            pool = self._candidates_near(sites[fixed:], NEARBY_CANDIDATES)
+            pool = candidates_near(self.problem, sites[fixed:], NEARBY_CANDIDATES)
         spots = joined(sites, pool)
+        table = self._bounded_table(cloud, spots, reach)
         trials = min(TRAVEL_WORK // len(coarse.xy), 40 * len(sites))
-        return exchanged_for_travel(spots, cloud.table(spots, reach), len(sites), fixed, travel, trials)
-
-
-def _ring(points: Floats, radius: float) -> Floats:
-    angles = np.arange(6) * np.pi / 3
-    return (points[:, None] + radius * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
-
-
-def _one_a_square(points: Floats, step: float) -> np.ndarray:
-    """The index of the first point in each square of side `step`."""
-    return np.unique(np.floor(points / step) @ (1, 1j), return_index=True)[1]
+        return exchanged_for_travel(spots, table, len(sites), fixed, travel, trials)
 
 
 def _middles(points: Floats, groups: np.ndarray, manhattan: bool) -> Floats:
