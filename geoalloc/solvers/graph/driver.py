@@ -60,7 +60,7 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
     places = _places_for(problem, n)
     rng = np.random.default_rng(settings.seed)
     known = places.nearest(space.network, problem.existing[:0] if warm is None else warm[problem.fixed :])
-    coarse, trials, reduced = reduced_problem(problem, n, known, rng)
+    coarse, trials, reduced = reduced_problem(problem, n, known, settings.effort, rng)
     doors = places.nodes[trials]
     progress.advance(0.5)
 

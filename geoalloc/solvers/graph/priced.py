@@ -20,6 +20,7 @@ from geoalloc.space.travel.transport import Choices, transport
 HEATS = (0.03, 0.002)  # of one facility's travel
 ROUNDS_A_MOVE = 3
 MOST_ROUNDS = 30
+REPAIRS = 60
 HOPELESS = 0.6  # of one facility's travel: a move that is so much worse after a round is given up
 FACILITIES_A_SWAP = 60  # among many, a move makes several swaps at once
 
@@ -32,6 +33,7 @@ class _Plan(NamedTuple):
     served: sparse.csr_array  # the demand of each patch that each facility has
     dearness: Floats  # each patch's demand × (minutes + shadow price)
     travel: float
+    possible: bool
 
 
 class PricedProblem:
@@ -61,6 +63,10 @@ class PricedProblem:
             if trial.value < plan.value + heat * usual * rng.exponential():
                 plan = trial
                 best = min(best, plan, key=lambda each: each.value)
+        # However short the time, an island that lacks room must get it.
+        for _ in range(REPAIRS):
+            if not best.possible:
+                best = min(best, self._swapped(best, rng), key=lambda each: each.value)
         best = self._settled(best, MOST_ROUNDS, np.inf, deadline)
         return Solution(best.value, best.chosen)
 
@@ -112,8 +118,9 @@ class PricedProblem:
         loads = sum_of(facilities, flows, len(sites))
         # Overflow is out of the question, unless there may be room beyond the table's horizon.
         cut_short = sum_of(facilities, flows * (reduced.fallback[patches] != self._lost), len(sites)) > 0
-        overflow = np.maximum(loads - capacities - 1e-9 * total, 0) @ np.where(cut_short, ceilings, NEVER)
-        overflow += NEVER * max(loads.sum() - capacities.sum(), 0)
+        excess = np.maximum(loads - capacities - 1e-9 * total, 0)
+        left_over = excess[~cut_short].sum() + max(loads.sum() - capacities.sum(), 0)
+        overflow = NEVER * left_over + excess[cut_short] @ ceilings[cut_short]
         dearness = reduced.demand * reduced.fallback * ~reached
         travel = float(flows @ minutes)
         value = travel + dearness.sum() + overflow + reduced.costs[chosen].sum()
@@ -123,7 +130,7 @@ class PricedProblem:
         served = sparse.csr_array(
             (flows[used], (facilities[used], patches[used])), (len(sites), len(reached))
         )
-        return _Plan(value, chosen, shadow_prices, loads, served, dearness, travel)
+        return _Plan(value, chosen, shadow_prices, loads, served, dearness, travel, left_over == 0)
 
     def _settled(self, plan: _Plan, rounds: int, hopeless: float, deadline: Deadline) -> _Plan:
         for _ in range(rounds):

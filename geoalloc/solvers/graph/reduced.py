@@ -24,6 +24,9 @@ TRIALS_A_FACILITY = 30
 PRICED_TRIALS = 0.4  # of the usual number
 HORIZON = 8  # a patch's entries go as far as this many facilities of a random plan
 PRICED_HORIZON = 24
+FEWEST_TRIALS = 150
+ENTRIES_A_NODE = 40
+USUAL_ENTRIES = (1.2e6, 4e6)
 MOST_ENTRIES = 30_000_000
 SAMPLE = 32
 BEYOND = 1.5  # in horizons: the trip counted for a patch that has no facility within its own
@@ -50,7 +53,7 @@ class Reduced(NamedTuple):
 
 
 def reduced_problem(
-    problem: Problem, n: int, known: Ints, rng: np.random.Generator
+    problem: Problem, n: int, known: Ints, effort: float, rng: np.random.Generator
 ) -> tuple[Coarse, Ints, Reduced]:
     """For `n` new facilities: the model, the trial places, `known` among them, and the table."""
     space = travel_space(problem)
@@ -74,6 +77,9 @@ def reduced_problem(
         each = len(coarse.table(places.nodes[sample], places.walk[sample], limits).patches) / SAMPLE + 1
         if (room := int(MOST_ENTRIES / each)) >= 2 * n:
             break
+    # A few facilities have long entries, and need no large table.
+    usual = np.clip(ENTRIES_A_NODE * len(space.demand), *USUAL_ENTRIES) * effort**0.5
+    room = min(room, max(int(usual / each), FEWEST_TRIALS + TRIALS_A_FACILITY * n))
     if len(trials) > room:
         trials = trial_places(space, problem, coarse, max(room, 2 * n), rng)
     trials = np.union1d(trials, known)

@@ -20,13 +20,19 @@ if TYPE_CHECKING:
     from geoalloc.space.travel.space import TravelSpace
 
 LEAST_PATIENCE = 6
+MOST_PATIENCE = 60
 WORK = 4e6  # nodes that the last, fruitless trials of all facilities may enter together
 HALO = 0.5  # of a region's mean trip: how far outside it the way to a new site may lead
 
 
 def patience_for(nodes: int, work: float = WORK) -> int:
     """On a small graph this is enough to try every place."""
-    return max(LEAST_PATIENCE, int(min(work / max(nodes, 1), work**0.5)))
+    affordable = int(work / max(nodes, 1))
+    return (
+        max(min(affordable, nodes), LEAST_PATIENCE)
+        if 2 * affordable >= nodes
+        else min(max(affordable, LEAST_PATIENCE), MOST_PATIENCE)
+    )
 
 
 def members(owners: Ints, count: int) -> list[Ints]:

@@ -120,10 +120,13 @@ def test_a_town_too_large_for_one_facility_gets_several():
     assert layout.demand.max() > 200
 
 
-def test_an_island_gets_the_room_that_it_needs():
+@pytest.mark.parametrize("settings", [QUICK, Settings(deadline=Deadline(0))])
+def test_an_island_gets_the_room_that_it_needs(settings):
     town = streets(3, 30, one_way=0, islands=[14])
     problem = town.problem(capacity=0.99 * town.demand[30:].sum())
-    layout, _ = solved(problem, int(town.demand.sum() / problem.capacity) + 2)
+    layout = search_and_finish(
+        problem, "hybrid", int(town.demand.sum() / problem.capacity) + 2, settings
+    ).layout
     assert layout.unreached == 0
     assert overload(problem, layout) < 1e-6
 
@@ -157,6 +160,6 @@ def test_closing_and_opening_are_chosen_together():
 def test_a_table_that_would_be_too_large_has_fewer_places(monkeypatch):
     monkeypatch.setattr(reduced, "MOST_ENTRIES", 20_000)
     problem = streets(12, 400).problem()
-    trials, table = reduced.reduced_problem(problem, 3, np.array([7]), np.random.default_rng(0))[1:]
+    trials, table = reduced.reduced_problem(problem, 3, np.array([7]), 1.0, np.random.default_rng(0))[1:]
     assert 7 in trials
     assert 10_000 < len(table.table.patches) < 25_000
