@@ -56,7 +56,7 @@ def _rasters(reference):
         if row is rows[0]:
             for command in commands:  # compiles the kernels
                 process(command)
-        plain, *others, most = in_turn(reference.solving(case, "-n", n), *commands)
+        plain, *others, most = in_turn(reference.solving(case, "-n", n), *commands, rounds=1)
         checked = float(
             process(reference.tool("check_cover", reference.plan, *reference.files(case), km)).stdout
         )

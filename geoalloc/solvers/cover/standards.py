@@ -24,6 +24,7 @@ FIRST_GUESS = 16
 GREEDY_EXCESS = 1.07  # about how many more facilities the greedy rule needs
 TRIAL_EFFORT = 0.4  # of each search in a series
 FIRST_CUT = 0.1
+SETTLED = 0.003  # a cut of the reach so small gets the last, full search
 MOST_CUTS = 30
 EQUAL_SHARES = 1e-9
 NEARLY_ALL = 1e-3
@@ -64,13 +65,13 @@ class Standards:
         """Where no plan is found that meets the standard, the verdict shows how near one came."""
         n, reach, share = standard.n, standard.reach, standard.share
         if share is None:
-            assert n is not None and reach is not None
+            assert n is not None and reach is not None  # nosec B101
             with progress.stage("", 0.0, 0.9):
                 verdicts = self._most(n, reach, self.settings, warm)
             return self._with_least_travel(verdicts, None)
         if n is not None:
             return self._least_reach(n, share)
-        assert reach is not None
+        assert reach is not None  # nosec B101
         numbers = range(0 if self.problem.fixed else 1, standard.most + 1)
         needed = share * self.problem.density.total * (1 - 1e-9)
         first = bisect_left(numbers[:-1], needed, key=lambda each: most_capacity(self.problem, each))
@@ -102,7 +103,7 @@ class Standards:
             boldest = 2 ** max(tried - 2, 0) if met is None or too_few < numbers[0] else 1
             step = min(max(step, boldest), n + boldest) if too_few == n else min(step, -boldest)
             n = min(max(n + step, too_few + 1), enough - 1)
-        assert last is not None
+        assert last is not None  # nosec B101
         return self._with_least_travel([met], share) if met else last
 
     def _least_reach(self, n: int, share: float) -> Verdict:
@@ -202,15 +203,16 @@ class Standards:
             if self.settings.deadline.passed() or best.reach <= 1e-9:
                 break
             reach = best.reach * (1 - cut)
-            last = not stepwise and cut < 0.01
+            last = not stepwise and cut < SETTLED
             with progress.stage("", 1 - 0.7**turn, 1 - 0.7 ** (turn + 1)):
                 found = self._most(n, reach, self._trial(1 if last else TRIAL_EFFORT), best.sites)[0]
-            found = self.judge.for_share(found.sites, share)
-            best = _nearer(best, found, share)
-            if last or (cut < 1e-5 and best.reach > reach):
+            before = best.reach
+            best = _nearer(best, self.judge.for_share(found.sites, share), share)
+            saved = 1 - best.reach / before
+            if (last and saved < 2 * SETTLED) or (stepwise and cut < 1e-5 and best.reach > reach):
                 break
-            if not stepwise:  # the best sites change little with the reach, so the next is the last but one
-                cut = cut if best.reach < reach * (1 - cut / 2) else 0.0
+            if not stepwise:  # each round saves less than the one before
+                cut = min(saved / 2, FIRST_CUT)
             elif best.reach > reach:
                 cut /= 4 if cut > 0.005 else 200
         return best

@@ -236,7 +236,7 @@ class PlaneField:
         return Cloud.of(np.vstack([cloud.xy, guards]), demand, blur, self.manhattan), 0.96 * reach
 
     def _eased_by_exchange(self, sites: Floats, reach: float, everyone: bool) -> Floats:
-        assert self.candidates is not None
+        assert self.candidates is not None  # nosec B101
         fixed = self.problem.fixed
         cloud = self._cloud
         coarse = (

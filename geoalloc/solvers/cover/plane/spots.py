@@ -43,7 +43,7 @@ def lattice(problem: Problem, cloud: Cloud, step: float, n: int) -> Floats:
 
 def thinned_candidates(problem: Problem, step: float) -> Floats:
     """One candidate in each square of side `step`: the largest."""
-    assert problem.siting.candidates is not None
+    assert problem.siting.candidates is not None  # nosec B101
     sizes = problem.siting.capacities
     spots = (
         problem.siting.candidates
@@ -54,7 +54,7 @@ def thinned_candidates(problem: Problem, step: float) -> Floats:
 
 
 def candidates_near(problem: Problem, points: Floats, count: int) -> Floats:
-    assert problem.siting.candidates is not None
+    assert problem.siting.candidates is not None  # nosec B101
     nearest = KDTree(problem.siting.candidates).query(points, min(count, len(problem.siting.candidates)))[1]
     return problem.siting.candidates[np.unique(nearest)]
 
