@@ -27,6 +27,7 @@ def main(reference):
     gaps = [
         best / _from_a_poor_plan(geoalloc.Demand.from_function(DENSITIES[name], SQUARE), n)
         for name, n, best in best_known(reference.folder)
+        if n in (3, 15)
     ]
     print_header("The thesis's cases", "Least gap to the best known", "Greatest")
     print_row(len(gaps), excess(min(gaps), 1, 2), excess(max(gaps), 1, 2))

@@ -46,7 +46,7 @@ class NetworkRelaxation:
     ) -> None:
         """Every plan has at least `fewest` new facilities."""
         space = problem.space
-        assert isinstance(space, TravelSpace)
+        assert isinstance(space, TravelSpace)  # nosec B101
         self._existing = existing
         self._graph = space.network.graph
         arcs = csr_array(

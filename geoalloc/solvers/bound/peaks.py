@@ -83,7 +83,7 @@ class _Candidates:
 
     def __init__(self, problem: Problem) -> None:
         points, own = problem.siting.candidates, problem.siting.capacities
-        assert points is not None
+        assert points is not None  # nosec B101
         capacities = np.full(len(points), problem.capacity) if own is None else own
         costs = problem.site_costs(np.vstack([problem.existing, points]))[problem.fixed :]
         rows = np.column_stack([points, capacities, costs / problem.costs.transport])
