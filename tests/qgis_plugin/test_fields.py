@@ -82,3 +82,8 @@ def test_a_name_is_free_only_if_all_its_files_are(tmp_path):
         (tmp_path / name).touch()
     assert free_name(tmp_path / "plan.gpkg").name == "plan.gpkg"
     assert free_name(tmp_path / "plan.shp").name == "plan_3.shp"
+
+
+def test_a_share_is_not_rounded_to_nobody_or_everyone():
+    shown = [wording.percent(share) for share in (0, 1e-4, 0.683, 0.9999, 1)]
+    assert shown == ["0.0%", "under 0.1%", "68.3%", "over 99.9%", "100.0%"]

@@ -52,6 +52,13 @@ def amount(value: float) -> str:
     return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
 
 
+def percent(share: float) -> str:
+    """A few people are not nobody, and all but a few are not everyone."""
+    if 1e-9 < share < 0.0005:
+        return "under 0.1%"
+    return "over 99.9%" if 1e-9 < 1 - share < 0.0005 else f"{share:.1%}"
+
+
 def title(figures: dict[str, Any]) -> str:
     total, existing = figures["n"], figures["n_existing"]
     if 0 < existing < total:
@@ -75,8 +82,8 @@ def key_figures(figures: dict[str, Any]) -> list[tuple[str, str]]:
 
     def share(name: str) -> str:
         before = figures[f"before_{name}"]
-        earlier = "" if before is None else f" (before: {before / everyone:.1%})"
-        return f"{figures[name] / everyone:.1%} of demand{earlier}"
+        earlier = "" if before is None else f" (before: {percent(before / everyone)})"
+        return f"{percent(figures[name] / everyone)} of demand{earlier}"
 
     rows = [
         ("Demand served", amount(figures["demand"])),
