@@ -58,7 +58,7 @@ def ascend(
         charge, shares = _soft_charge(gains[listed:], count, softness)
         taken, staying = existing.soft_gain(gains[:listed], softness)
         served = table.served(markups, prices, np.append(staying, shares))
-        return (charge + taken) / softness - weights @ moves, weights * (served - 1)
+        return (charge + taken) / softness - float(weights @ moves), weights * (served - 1)
 
     def stop_in_time(intermediate_result: OptimizeResult) -> None:
         if deadline.passed():
