@@ -42,9 +42,7 @@ def work(executor):
         geoalloc.solve(demand, n=2, existing=sites([(4, 4)]), capacity=demand.total / 2.8, **options),
         *geoalloc.sweep(demand, range(1, 10), **options).plans.values(),
     ]
-    return [
-        (plan.info, plan.regions.to_wkb().to_dict(), plan.facilities.to_wkb().to_dict()) for plan in plans
-    ]
+    return [(plan.info, plan.regions.to_wkb().to_csv(), plan.facilities.to_wkb().to_csv()) for plan in plans]
 
 
 @pytest.fixture(scope="module")

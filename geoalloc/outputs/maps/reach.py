@@ -25,10 +25,9 @@ def covered_land(record: PlanRecord, view: View) -> Shapes:
     if view.crs is None:
         rims = view.sites[places["index"], None] + (km * [np.cos(angles), np.sin(angles)]).T
     else:
-        spokes = np.broadcast_arrays(
-            *places[["lon", "lat"]].to_numpy().T[..., None], 90 - np.degrees(angles), 1000 * km
-        )
-        lonlat = np.column_stack(EARTH.fwd(*(each.ravel() for each in spokes))[:2])
+        lon, lat = np.repeat(places[["lon", "lat"]].to_numpy(), SIDES, axis=0).T
+        azimuths = np.tile(90 - np.degrees(angles), len(places))
+        lonlat = np.column_stack(EARTH.fwd(lon, lat, azimuths, np.tile(1000 * km, len(places)))[:2])
         xy = point_mover(DEGREES, view.crs)(lonlat)
         rims = (unwrap(xy, np.mean(view.bounds[::2])) if view.crs.is_geographic else xy).reshape(-1, SIDES, 2)
     pieces = shapely.intersection(shapely.make_valid(view.areas), shapely.make_valid(shapely.polygons(rims)))

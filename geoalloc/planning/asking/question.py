@@ -11,6 +11,7 @@ import numpy as np
 
 from geoalloc._support import checks
 from geoalloc._support.arrays import Floats, Ints
+from geoalloc._support.progress import stage
 from geoalloc.costs import Costs
 from geoalloc.errors import OptionError
 from geoalloc.inputs import files
@@ -29,6 +30,8 @@ from geoalloc.space.siting import Siting
 if TYPE_CHECKING:
     from geoalloc.planning.travel import Terrain
     from geoalloc.space.protocol import Space
+
+GRAPH_SHARE = 0.15  # of the progress bar
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,10 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
     density = demand.density_along(projector.angle)
     area = building_land(projector, density.market, asked, options)
     siting = demand.anywhere if area is demand.density.market else Siting(area)
-    terrain = asked.travel.over(demand) if asked.travel else None
+    terrain = None
+    if asked.travel:
+        with stage("", 0.0, GRAPH_SHARE):
+            terrain = asked.travel.over(demand)
     problem = Problem(density, _space(demand, asked, terrain), siting, costs, capacity=figure)
     _check_costs_add_up(problem)
     given = listed = rows = None

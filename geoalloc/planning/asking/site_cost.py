@@ -129,7 +129,7 @@ class _CostRaster:
         blocks = padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2)
         down, across = np.divmod(blocks.reshape(*blocks.shape[:2], -1).argmin(axis=2), side)
         row, column = np.indices(down.shape) * side + (down, across)
-        known = np.isfinite(blocks.min(axis=(2, 3)))
+        known = np.nonzero(np.isfinite(padded[row, column]))
         centres = np.column_stack([column[known], row[known]]) + self.corner + 0.5
         return turn(self.placement.to_plane(centres, self.plane), -self.angle)
 
