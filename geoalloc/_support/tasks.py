@@ -184,6 +184,11 @@ def _submit(
     return (executor or _threads(os.getpid())).submit(context.run, function, *call)
 
 
+def meanwhile(function: Callable[..., T], *call: Any) -> Future[T]:
+    """Start ``function(*call)`` on another thread."""
+    return _submit(None, function, call, Event())
+
+
 def in_slices(function: Callable[[int, int], T], count: int, *, least: int = 1) -> list[T]:
     """Run ``function(start, stop)`` on threads over slices of ``range(count)``, of `least` items or more."""
     slices = min(count // least, 2 * thread_count())

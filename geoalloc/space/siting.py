@@ -38,6 +38,9 @@ class Siting:
     ) -> None:
         self.area, self.candidates, self.capacities = area, candidates, capacities
         shapely.prepare(area)
+        if not area.is_empty:
+            # GEOS builds its index of points at the second test, which two threads must not do at once.
+            self.permits(np.reshape(area.bounds, (2, 2)))
 
     def permits(self, points: Floats) -> Bools:
         """Whether the area holds each point."""

@@ -164,7 +164,8 @@ def test_facilities_at_one_spot_pool_their_capacity(demand):
 
 
 def test_a_capacity_of_zero_closes_a_facility(demand):
-    plan = geoalloc.evaluate(demand, sites(TWO, capacity=[0, None]))
+    with pytest.warns(geoalloc.GeoallocWarning, match="capacity of 0"):
+        plan = geoalloc.evaluate(demand, sites(TWO, capacity=[0, None]))
     assert plan.facilities["demand"].tolist() == pytest.approx([0, demand.total], abs=1e-5 * demand.total)
 
 

@@ -12,7 +12,8 @@ NAME_LENGTH = 40
 def build_table(record: PlanRecord) -> pd.DataFrame | None:
     """The new facilities in the order of building, with what each brings."""
     info = record.info
-    if info.format_version < 2 or info.task not in ("solve", "cover") or info.n - info.n_existing < 2:
+    ordered = info.renamed.get("facilities.order", "order") in record.facilities
+    if not ordered or info.format_version < 2 or info.task == "locate" or info.n - info.n_existing < 2:
         return None
     steps = pd.DataFrame({name: record.column("facilities", name) for name in ("order", "gain", "region_id")})
     steps = (

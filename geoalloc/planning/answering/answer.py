@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats, Ints, Shapes
 from geoalloc.errors import InputError, option, warn
 from geoalloc.outputs.text.numbers import amount, percent
@@ -15,6 +16,7 @@ from geoalloc.planning.answering.figures import (
     figures_before,
     layout_before,
     region_figures,
+    steps_of,
     trip_figures,
 )
 from geoalloc.planning.answering.shapes import plan_shapes
@@ -53,8 +55,13 @@ def answer(
         raise InputError(
             "Nobody can reach any of the facilities. Check that they stand on passable ground or by a road."
         )
+    reach = question.within if run.task == "cover" else None
+    steps = (
+        tasks.meanwhile(building_steps, problem, layout.sites, reach) if run.task in PLACES_SITES else None
+    )
     shapes, unreached = plan_shapes(question, layout, given)
     order = _kept(problem, layout, shapes, run.largest_first)
+    built = None if steps is None else steps_of(steps.result(), order)
     if not given:
         _warn_of_idle(problem, layout, order)
     _warn_of_unreached(question, layout)
@@ -67,10 +74,8 @@ def answer(
     facilities = facility_table(question, layout.sites[order], table, names)
     renamed: dict[str, str] = {}
     before = zones = None
-    if run.task in PLACES_SITES:
-        reach = question.within if run.task == "cover" else None
-        steps = building_steps(problem, layout.sites[order], reach)
-        facilities = with_our_fields(facilities, steps, "facilities", renamed)
+    if built is not None:
+        facilities = with_our_fields(facilities, built, "facilities", renamed)
         before = layout_before(question) if question.today.fixed else None
     if question.zones:
         zones = with_our_fields(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoalloc._support.arrays import Floats
+from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.progress import Deadline
 from geoalloc.planning.asking.question import Question
 from geoalloc.solvers.alternation import evaluated
@@ -51,6 +51,12 @@ def building_steps(problem: Problem, sites: Floats, reach: float | None) -> pd.D
         steps.loc[problem.fixed + order, "order"] = np.arange(1, len(order) + 1)
         steps.loc[problem.fixed + order, "gain"] = gains
     return steps
+
+
+def steps_of(steps: pd.DataFrame, kept: Ints) -> pd.DataFrame:
+    """The steps of the facilities that the plan keeps, numbered without gaps."""
+    steps = steps.iloc[kept].reset_index(drop=True)
+    return steps.assign(order=steps["order"].astype(float).rank().astype("Int64"))
 
 
 def trip_figures(layout: Layout, trips: dict[str, Trips]) -> dict[str, Any]:

@@ -116,9 +116,9 @@ class _CostRaster:
             west = self.placement.bounds[0]
             xy[:, 0] = (xy[:, 0] - west) % 360 + west
         cells = np.floor(np.linalg.solve([[a, b], [d, e]], (xy - (c, f)).T).T) - self.corner
-        inside = ((cells >= 0) & (cells < self.costs.shape[::-1])).all(axis=1)
-        column, row = np.where(inside[:, None], cells, 0).astype(np.int64).T
-        return np.where(inside, self.costs[row, column], np.inf)
+        within = (cells >= 0) & (cells < self.costs.shape[::-1])
+        column, row = np.where(within, cells, 0).astype(np.int64).T
+        return np.where(within.all(axis=1), self.costs[row, column], np.inf)
 
     def plots(self) -> Floats:
         """The centre of each pixel; of the cheapest in each block, if they are very many."""

@@ -29,8 +29,10 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     demand = sum_of(cell, homes.demand, labels.size).reshape(labels.shape)
     stranded = np.ones(len(cell), bool)
     stranded[catchments.homes] = False
-    # A home may join a road that its cell's centre does not. The heaviest comes last, and decides.
-    rows = np.argsort(catchments.demand, kind="stable")
+    # A home may join a road that its cell's centre does not. The heaviest decides.
+    heaviest = np.zeros(labels.size)
+    np.maximum.at(heaviest, cell[catchments.homes], catchments.demand)
+    rows = catchments.demand == heaviest[cell[catchments.homes]]
     labels.flat[cell[stranded]] = unreached
     labels.flat[cell[catchments.homes[rows]]] = catchments.owners[rows]
     land.flat[cell] = True
