@@ -1,8 +1,6 @@
 """Whole processes with default options, each beside its yardstick."""
 
-import os
 import sys
-import tempfile
 
 import geopandas as gpd
 import shapely
@@ -11,7 +9,6 @@ import geoalloc
 from benchmarks.measuring import in_turn, print_header, print_row, process, timed
 from benchmarks.peers import k_means
 from benchmarks.pixels import Pixels
-from geoalloc._support.progress import COMPILING
 
 DECODE = "import geopandas, numba, rasterio, sys; rasterio.open(sys.argv[1]).read(1)"
 
@@ -43,10 +40,6 @@ def main(reference):
     (small,) = in_turn(reference.solving((reference.files(1000)[0], town), "-n", 5))
     print_row("400 km² of the 1,000 megapixels, n = 5", small, "reads only its window")
     print_row("Another `solve` on tunisia, n = 20", _another_solve(reference), "0.1")
-    with tempfile.TemporaryDirectory() as empty:
-        first = process(reference.solving("ahr", "-n", 5), os.environ | {"NUMBA_CACHE_DIR": empty})
-    notice = "with" if COMPILING in first.stderr else "without"
-    print_row("The first run ever, on ahr", f"{first.seconds:.1f} s, {notice} a notice", "30 s")
     (helping,) = in_turn([sys.executable, "-m", "geoalloc", "--help"], rounds=5)
     print_row("`geoalloc --help`", f"{helping.seconds:.2f} s", "0.3 s")
 
