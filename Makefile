@@ -65,6 +65,7 @@ pictures: dev $(VENV)/.fresh
 	$(BIN)/python docs/images/make.py
 
 bench: $(VENV)/.bench $(VENV)/.fresh
+	$(BIN)/python -m compileall -q geoalloc  # as pip does for a user
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
 
 clean:

@@ -1,11 +1,13 @@
 """Read the travel inputs around a market, and build its graph."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import stage
 from geoalloc.density.given import Given, GivenPixels, GivenPoints
@@ -59,16 +61,17 @@ def survey(travelling: Travelling, options: dict[str, Any], demand: MarketDemand
         if listed(travelling.roads):
             with stage("Reading the roads", 0.1, 0.6):
                 roads = _roads(travelling, speeds, around, frame, demand.given, facts)
-        with stage("Building the graph", 0.1 if roads is None else 0.6, 0.8):
-            if roads is not None and travelling.off_road_speed == 0:
-                network = build.on_roads_alone(roads, frame, land)
+        with stage("Building the graph", 0.1 if roads is None else 0.6, 1.0):
+            ground = _ground(travelling, paces, around, frame, land) if travelling.off_road_speed else None
+            divided = ground.pieces.divided if ground and ground.pieces else None
+            place = partial(dwellings, fine=roads is not None)
+            spread = tasks.meanwhile(place, demand.given, demand.density, frame, land, divided)
+            if ground is not None:
+                network = _over_ground(travelling, ground, roads, around, own_land=paces is None)
             else:
-                network = _over_ground(travelling, paces, roads, around, frame, land)
-        with stage("Placing the demand", 0.8, 1.0):
-            pieces = network.ground and network.ground.pieces
-            divided = pieces.divided if pieces else None
-            spread = dwellings(demand.given, demand.density, frame, land, divided, fine=roads is not None)
-            homes, moved = build.homes_of(network, spread)
+                assert roads is not None  # nosec B101
+                network = build.on_roads_alone(roads, frame, land)
+            homes, moved = build.homes_of(network, spread.result())
         if paces is None and not listed(travelling.barriers):
             moved = 0.0  # all of the market is passable: a pixel's middle merely fell in the sea
         facts = [("Graph", _size(network)), *facts, *_demand_facts(homes, moved, around)]
@@ -85,14 +88,9 @@ def _raster_paces(travelling: Travelling, speeds: Speeds | None, around: Surroun
     return None
 
 
-def _over_ground(
-    travelling: Travelling,
-    paces: Paces | None,
-    roads: RoadGraph | None,
-    around: Surroundings,
-    frame: Frame,
-    land: shapely.Geometry,
-) -> Network:
+def _ground(
+    travelling: Travelling, paces: Paces | None, around: Surroundings, frame: Frame, land: shapely.Geometry
+) -> Ground:
     barriers = shapely.transform(read_barriers(listed(travelling.barriers), around), frame.to_cells)
     if paces is None:
         ground = Ground.of(grids.even_paces(frame, travelling.off_road_speed), Obstacles(land, barriers))
@@ -100,14 +98,18 @@ def _over_ground(
         ground = Ground.of(paces, Obstacles(None, barriers))
     if not len(ground.xy):
         raise InputError(f"No ground of {around.name} can be crossed. Check the speeds and the barriers.")
+    return ground
+
+
+def _over_ground(
+    travelling: Travelling, ground: Ground, roads: RoadGraph | None, around: Surroundings, *, own_land: bool
+) -> Network:
     heights: Floats = np.empty(0)
     if travelling.elevation is not None:
         if not ground.on_foot.any():
             raise OptionError(f"{option('elevation')} slows only walking, and no class has that mode.")
         heights = grids.heights_km(travelling.elevation, ground.xy, around)
-    return build.over_ground(
-        ground, roads, heights, travelling.moves, OUTSIDE_REACH_KM if paces is None else 0
-    )
+    return build.over_ground(ground, roads, heights, travelling.moves, OUTSIDE_REACH_KM if own_land else 0)
 
 
 def _roads(

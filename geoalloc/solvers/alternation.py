@@ -50,12 +50,16 @@ def hybrid(problem: Problem, start: Layout, deadline: Deadline) -> Outcome:
             return merit(problem, trial), length, trial
 
         plain = after(0.0)
-        if not direction.any():
+        if not direction.any() or deadline.passed():
             return plain[2]
         best = after(stride)
         if best[0] < plain[0]:
-            while best[1] < LONGEST_STRIDE and (longer := after(2 * best[1]))[0] < best[0]:
+            while best[1] < LONGEST_STRIDE and not deadline.passed():
+                if (longer := after(2 * best[1]))[0] >= best[0]:
+                    break
                 best = longer
+        elif deadline.passed():
+            return plain[2]
         elif stride > 1 or merit(problem, layout) - plain[0] > problem.negligible_gain * plain[0]:
             best = after(stride / 3)
         stride = max(best[1] * 0.7, 1.0)

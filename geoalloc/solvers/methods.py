@@ -1,5 +1,7 @@
 """The methods by name, what each applies to, and how a run of one is started and finished."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,13 +15,15 @@ from geoalloc.density.layers.points import NO_DENSITY, PointMasses
 from geoalloc.errors import OptionError
 from geoalloc.options import METHODS, PLANAR, Method
 from geoalloc.solvers import load
-from geoalloc.solvers.alternation import allocate_and_locate
+from geoalloc.solvers.alternation import allocate_and_locate, with_best_regions
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.problem import Layout, Outcome, Problem
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
+HUNDREDS = 200
+BALANCINGS_TO_REFINE = 3
 
 
 def _plain_cost(problem: Problem, layout: Layout) -> float:
@@ -86,8 +90,29 @@ def search_and_finish(
     problem: Problem, method: str, n: int, settings: Settings, warm: Floats | None = None
 ) -> Outcome:
     """The best plan found for `n` new facilities; the search begins at `warm`, if given."""
+    if problem.limited and problem.fixed + n > HUNDREDS and settings.deadline.at < math.inf:
+        return _against_the_clock(problem, method, n, settings, warm)
     with progress.stage("Searching", 0.0, SEARCH_SHARE):
         deadline = settings.deadline.part(SEARCH_SHARE)
         start = family_of(problem).best_start(problem, n, replace(settings, deadline=deadline), warm)
     with progress.stage("", SEARCH_SHARE, 1.0):
         return finish(problem, method, start, settings.deadline)
+
+
+def _against_the_clock(
+    problem: Problem, method: str, n: int, settings: Settings, warm: Floats | None
+) -> Outcome:
+    """Balancing hundreds of loads takes seconds, cannot be cut short, and is slowest from a poor start.
+
+    So the search has the first call on the time, and the method runs only if a few balancings still fit.
+    """
+    with progress.stage("Searching", 0.0, SEARCH_SHARE):
+        deadline = settings.deadline.part(0.8)
+        sites = family_of(problem).search(problem, n, replace(settings, deadline=deadline), warm)[0]
+        begun = time.time()
+        layout = with_best_regions(problem, sites)
+    balancing = time.time() - begun
+    if Deadline(settings.deadline.at - BALANCINGS_TO_REFINE * balancing).passed():
+        return Outcome(layout, [problem.figures(layout)], converged=False, timed_out=True)
+    with progress.stage("", SEARCH_SHARE, 1.0):
+        return finish(problem, method, layout, Deadline(settings.deadline.at - balancing))

@@ -6,6 +6,7 @@ import socket
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 import shapely
@@ -98,7 +99,9 @@ def test_a_thread_pool(local):
 def test_a_process_pool(local, processes):
     with counting(processes) as submitted:
         assert work(processes) == local
-    assert len({task.func for _, task in submitted}) >= 3  # blocks, searches, and runs of the sweep
+    tasks = [call[-1] for call in submitted if isinstance(call[-1], partial)]
+    kinds = {task.args[0] if task.func.__name__ == "_after" else task.func for task in tasks}
+    assert len(kinds) >= 3  # blocks, searches, and runs of the sweep
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")

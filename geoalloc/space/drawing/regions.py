@@ -5,6 +5,7 @@ import shapely
 from rasterio import features
 from scipy import ndimage
 
+from geoalloc._support import tasks
 from geoalloc._support.arrays import Bools, Floats, Ints, Shapes, sum_of
 from geoalloc.geometry.footholds import with_footholds
 from geoalloc.geometry.shapes import extent
@@ -22,11 +23,12 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     grid = network.grid
     catchments: Catchments = layout.regions
     unreached = len(layout.sites)
-    labels = _ground_labels(grid, catchments.node_owners, unreached)
-    land = _land(grid, market, labels.shape)
-
-    cell = _cells_at(grid, homes.xy, labels.shape)
-    demand = sum_of(cell, homes.demand, labels.size).reshape(labels.shape)
+    of_ground = tasks.meanwhile(_ground_labels, grid, catchments.node_owners, unreached)
+    shape = tuple(np.add(grid.nodes.shape, 2 * MARGIN).tolist())
+    land = _land(grid, market, shape)
+    cell = _cells_at(grid, homes.xy, shape)
+    demand = sum_of(cell, homes.demand, land.size).reshape(shape)
+    labels = of_ground.result()
     stranded = np.ones(len(cell), bool)
     stranded[catchments.homes] = False
     # A home may join a road that its cell's centre does not. The heaviest decides.

@@ -50,9 +50,8 @@ def priced_starts(
     local = len(pools) + n > MANY
     if local and problem.limited:
         table = _table(problem, pools, unpriced)
-        starts = [
-            (priced.reduced, table, [settings.seed, k], settings.deadline.part(0.3)) for k in range(count)
-        ]
+        # Not cut short: from a poor start, balancing the true loads takes far longer than this does.
+        starts = [(priced.reduced, table, [settings.seed, k], Deadline()) for k in range(count)]
         firsts[:1] = tasks.results(_where_room_is_short, starts, settings.executor)
     firsts += [_where_demand_is(priced.reduced, n, rng) for _ in range(count - len(firsts))]
     usual = max(LEAST_MOVES, MOVES_A_FACILITY * min(n, MANY), LOCAL_MOVES_A_FACILITY * n)
