@@ -3,6 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
+import pandas as pd
+
 from geoalloc.outputs.files.destination import PathLike, check_destination
 from geoalloc.outputs.files.staging import publish
 from geoalloc.outputs.report.assumptions import assumptions
@@ -93,7 +95,10 @@ def _lead(info: PlanInfo) -> str:
 def _before(record: PlanRecord) -> str:
     words = "Before is with the existing facilities alone; after is with the new ones too."
     existing = record.facilities[record.facilities["existing"]]
-    if "capacity" in existing and existing["capacity"].sum(skipna=False) < record.info.demand:
+    if record.closed is not None:
+        words = "Before is with all of today's facilities; after is without the closed, and with any new."
+        existing = pd.concat([frame.filter(["capacity"]) for frame in (existing, record.closed)])
+    if "capacity" in record.facilities and existing["capacity"].sum(skipna=False) < record.info.demand:
         words += " The existing ones have no room for all the demand, so before ignores their capacities."
     return words
 
