@@ -25,7 +25,7 @@ EXISTING = "#14467c"
 UNREACHED = "#4a4f57"
 ROAD = "#3d3a36"
 # From quick to slow, and ever darker, so that the order survives a grey print.
-TIME_COLOURS = ("#fdfbe3", "#e2f0b3", "#a8dbb4", "#6fbcc4", "#6a91c6", "#7c68b0")
+TIME_COLOURS = ("#fdfbe3", "#e2f0b3", "#b6e0b8", "#8ccbcf", "#8fb0da", "#a79ccf")
 # Past a standard the bands turn warm, so that those beyond it stand out.
 WITHIN_COLOURS = ("#f3fbf2", "#d8f0d9", "#b4e0c4", "#8bcfbd", "#62b8bb")
 BEYOND_COLOURS = ("#fbd787", "#f5ab62", "#e5795a", "#b9486a", "#78306f")

@@ -82,7 +82,7 @@ class Canvas:
         self.ax.add_collection(LineCollection(lines, color=colours.ROAD, linewidth=0.22, alpha=0.6))
 
     def draw_outline(self) -> None:
-        outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.BORDER, linewidth=0.8)
+        outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.INK, linewidth=0.7)
         self.ax.add_collection(PatchCollection([outline], match_original=True, joinstyle="round"))
 
     def draw_closed(self, sites: Floats) -> None:
