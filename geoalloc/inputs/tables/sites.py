@@ -20,7 +20,7 @@ from geoalloc.inputs.layers import features, vector_files
 from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.tables import columns, headers, nearness, sheets
 from geoalloc.inputs.tables.places import read_places
-from geoalloc.inputs.tables.table import Table, names
+from geoalloc.inputs.tables.table import Table, counted, names
 
 if TYPE_CHECKING:
     from geoalloc._support.forms import CrsLike, SitesLike
@@ -37,6 +37,10 @@ class Sites:
     names: list[str | None]
     capacity: Floats  # NaN where not given
     attributes: pd.DataFrame
+
+    def named(self, places: Ints, word: str) -> str:
+        """For a message: "rows 3 (North), 7"."""
+        return counted(self.rows[places].tolist(), [self.names[i] for i in places], word)
 
 
 def read_sites(

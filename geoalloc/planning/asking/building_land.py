@@ -11,7 +11,6 @@ from geoalloc.errors import InputError, warn
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs.layers import features
 from geoalloc.inputs.tables.sites import Sites
-from geoalloc.inputs.tables.table import counted
 from geoalloc.options import Asking
 from geoalloc.planning.asking.projecting import Projector
 from geoalloc.space.loads import closed
@@ -66,7 +65,7 @@ def usable_candidates(listed: Sites, points: Floats, limits: Floats, problem: Pr
 
 def closed_notice(sites: Sites, shut: Ints, consequence: str) -> str:
     """Name the sites without capacity, as some programs save an unknown number as 0."""
-    which = counted(sites.rows[shut].tolist(), [sites.names[i] for i in shut], "Row")
+    which = sites.named(shut, "Row")
     size = "of 0" if (sites.capacity[shut] == 0).all() else "under a millionth of the demand"
     return (
         f"{which} of {sites.name} {'has' if len(shut) == 1 else 'have'} a capacity {size}, and "

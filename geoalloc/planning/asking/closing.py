@@ -9,7 +9,6 @@ from geoalloc._support.arrays import Ints
 from geoalloc.errors import InputError, OptionError, option
 from geoalloc.inputs.tables import headers
 from geoalloc.inputs.tables.sites import Sites
-from geoalloc.inputs.tables.table import counted
 from geoalloc.planning.asking.question import Closing, Question
 
 YES = {"true", "t", "yes", "y", "x", "keep", "1", "1.0", "-1", "oui", "vrai", "ja", "wahr", "si", "sí", "sim"}
@@ -26,7 +25,7 @@ def closable(question: Question, count: int) -> Ints:
         cells = existing.attributes[column]
         words = np.array(["" if pd.isna(cell) else str(cell).strip().lower() for cell in cells])
         if len(strange := np.flatnonzero(~np.isin(words, [*YES, *NO]))):
-            rows = counted(existing.rows[strange].tolist(), [existing.names[i] for i in strange], "row")
+            rows = existing.named(strange, "row")
             raise InputError(
                 f"{existing.name} has {cells.iloc[strange[0]]!r} as its {column}, in {rows}. "
                 "Write true or false there, or leave it empty."

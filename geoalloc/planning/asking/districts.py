@@ -15,6 +15,7 @@ from geoalloc.errors import InputError, warn
 from geoalloc.geometry.faces import faces_within, joined
 from geoalloc.geometry.regions import Regions
 from geoalloc.geometry.shapes import ring_arrays, ring_edges
+from geoalloc.inputs.layers.features import Layer
 from geoalloc.inputs.layers.polygons import read_areas
 from geoalloc.inputs.tables.table import counted, names
 from geoalloc.options import MAX_FACILITIES
@@ -40,17 +41,23 @@ class GivenRegions:
     names: list[str | None]
 
 
+def areas_in_market_crs(demand: MarketDemand, source: LayerLike, role: str) -> tuple[Layer, Shapes]:
+    """A layer of polygons as it was read, and its shapes in the market's CRS."""
+    crs = demand.market.crs
+    layer = read_areas(
+        source, role=role, default_crs=crs, planar=crs is None, encoding=demand.reading.encoding
+    )
+    if crs is None or layer.crs is None or layer.crs == crs:
+        return layer, layer.shapes
+    return layer, shapely.make_valid(reproject(layer.shapes, layer.crs, crs), method="structure")
+
+
 def read_districts(
     demand: MarketDemand, source: LayerLike, role: str, *, must_cover: bool
 ) -> tuple[str, GivenRegions]:
     """Cut districts to the market, and share out the slivers between them."""
     market = demand.market
-    layer = read_areas(
-        source, role=role, default_crs=market.crs, planar=market.crs is None, encoding=demand.reading.encoding
-    )
-    districts = layer.shapes
-    if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
-        districts = shapely.make_valid(reproject(districts, layer.crs, market.crs), method="structure")
+    layer, districts = areas_in_market_crs(demand, source, role)
     faces, points = faces_within(market.shape, shapely.boundary(districts))
     shares = shapely.area(faces) / market.shape.area
     # This way round GEOS prepares the districts, which may have long coasts.

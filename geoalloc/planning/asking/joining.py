@@ -9,7 +9,6 @@ import numpy as np
 from geoalloc._support.arrays import Bools, Floats, Ints
 from geoalloc.errors import InputError, warn
 from geoalloc.inputs.tables.sites import Sites
-from geoalloc.inputs.tables.table import counted
 
 if TYPE_CHECKING:
     from geoalloc.space.network.network import Network
@@ -35,5 +34,5 @@ def reachable(network: Network, candidates: Sites, points: Floats, rows: Ints) -
 
 def _rows(sites: Sites, chosen: Bools) -> str:
     places = np.flatnonzero(chosen)
-    rows = counted(sites.rows[places].tolist(), [sites.names[i] for i in places], "Row")
+    rows = sites.named(places, "Row")
     return f"{rows} of {sites.name} {'is' if len(places) == 1 else 'are'}"

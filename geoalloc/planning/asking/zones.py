@@ -10,9 +10,8 @@ from geoalloc._support import checks
 from geoalloc.errors import InputError
 from geoalloc.geometry.shapes import areas_of
 from geoalloc.inputs.layers.features import Layer
-from geoalloc.inputs.layers.polygons import read_areas
+from geoalloc.planning.asking.districts import areas_in_market_crs
 from geoalloc.planning.demand import MarketDemand
-from geoalloc.space.crs.reproject import reproject
 
 if TYPE_CHECKING:
     from geoalloc._support.forms import LayerLike
@@ -21,19 +20,10 @@ if TYPE_CHECKING:
 def read_zones(demand: MarketDemand, source: LayerLike) -> Layer:
     """In the market's CRS. Zones may overlap, and reach beyond the market."""
     market = demand.market
-    layer = read_areas(
-        source,
-        role="zones",
-        encoding=demand.reading.encoding,
-        default_crs=market.crs,
-        planar=market.crs is None,
-    )
-    shapes = layer.shapes
+    layer, shapes = areas_in_market_crs(demand, source, "zones")
     checks.whole_number(
         f"The number of polygons in {layer.name}", len(shapes), least=1, most=checks.MAX_ZONES
     )
-    if market.crs is not None and layer.crs is not None and layer.crs != market.crs:
-        shapes = shapely.make_valid(reproject(shapes, layer.crs, market.crs), method="structure")
     if not len(
         shapely.STRtree(demand.plane.areas(shapes, market.crs)).query(demand.density.market, "intersects")
     ):

@@ -26,7 +26,6 @@ LABELS = 400_000  # a small graph's nodes learn more facilities at a time
 LEAST_FEW = 3
 MOST_FEW = 16
 GAP = 1e-6  # of the travel: what unknown choices may still save
-WIDE_GAP = 1e-3
 TIE = 1e-7  # of the mean trip. Where whole branches tie, homes go to the facility nearer in a straight line
 OVERFLOW = 1e-7  # of a capacity
 MOST_ROUNDS = 200
