@@ -12,6 +12,20 @@ def snapping_grid(size: float) -> float:
     return float(2.0 ** (np.ceil(np.log2(size)) - 34))
 
 
+def borders_of(cells: Shapes, grid: float) -> shapely.Geometry:
+    """The cells' edges, each once, snapped to `grid` and noded."""
+    xy, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(cells)), return_index=True)
+    # Noding would find the shared edges too, but slowly, and leave each as a line of its own.
+    corner = np.unique(np.round(xy / grid) @ (1, 1j), return_inverse=True)[1]
+    edges = np.flatnonzero(ring[1:] == ring[:-1])
+    ends = np.sort([corner[edges], corner[edges + 1]], axis=0)
+    edges = np.sort(edges[np.unique(ends[0] * len(xy) + ends[1], return_index=True)[1]])
+    line = np.cumsum(np.diff(edges, prepend=-2) > 1) - 1
+    vertices, first = np.unique(np.append(edges, edges + 1), return_index=True)
+    lines = shapely.linestrings(xy[vertices], indices=np.tile(line, 2)[first])
+    return shapely.union_all(lines, grid_size=grid)
+
+
 def faces_within(market: shapely.Geometry, lines: Shapes) -> tuple[Shapes, Shapes]:
     """The pieces into which `lines` cut `market`, and a point inside each."""
     noded = shapely.union_all(np.append(lines, market.boundary))

@@ -12,7 +12,7 @@ import numpy as np
 
 from geoalloc._support.arrays import Floats
 from geoalloc.density.given import Given
-from geoalloc.density.lattice import interpolated
+from geoalloc.density.lattice import at_pixels
 from geoalloc.density.layers.points import PointMasses
 from geoalloc.density.protocol import Density
 from geoalloc.density.rotated import RotatedDensity
@@ -87,16 +87,10 @@ class MarketDemand:
         """The density on a north-up grid."""
         if isinstance(self.density, PointMasses):
             return dots(self.density, self.plane, crs, bounds, shape)
-        left, bottom, right, top = bounds
-        pixel = np.array([(right - left) / shape[1], (bottom - top) / shape[0]])
-        centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
-        picture = np.zeros(len(centres))
-        for offset in SAMPLES:
-            points = interpolated(
-                lambda at: self.plane.points(at * pixel + (left, top), crs), centres + offset, 8
-            )
-            picture += self.density.at(points) / len(SAMPLES)
-        return picture.reshape(shape)
+        samples = (
+            at_pixels(lambda xy: self.plane.points(xy, crs), bounds, shape, 8, each) for each in SAMPLES
+        )
+        return np.mean([self.density.at(points) for points in samples], axis=0).reshape(shape)
 
     def facts(self) -> list[tuple[str, str]]:
         from geoalloc.outputs.text.numbers import amount, percent

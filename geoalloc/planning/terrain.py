@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats
@@ -167,7 +167,7 @@ def _all_at_ends(given: Given | None, lines: Roads) -> bool:
     """Then no site between the ends of a line is better than one of them, and no node is needed there."""
     if not isinstance(given, GivenPoints):
         return False
-    gaps = KDTree(np.unique(lines.xy[lines.ends().ravel()], axis=0)).query(given.xy)[0]
+    gaps = scipy.spatial.KDTree(np.unique(lines.xy[lines.ends().ravel()], axis=0)).query(given.xy)[0]
     return bool(gaps.max() <= AT_AN_END_KM)
 
 

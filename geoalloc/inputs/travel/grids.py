@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from affine import Affine
-from scipy.ndimage import map_coordinates
 
 from geoalloc._support.arrays import Floats
 from geoalloc.errors import InputError, option, warn
@@ -112,7 +112,7 @@ def heights_km(source: Any, xy: Floats, around: Surroundings) -> Floats:
             known = (metres > LAND_METRES[0]) & (metres < LAND_METRES[1])
             at = [row[some] - upper, column[some] - first]
             total, weight = (
-                map_coordinates(each, at, order=1, mode="nearest")
+                scipy.ndimage.map_coordinates(each, at, order=1, mode="nearest")
                 for each in (np.where(known, metres, 0.0), known.astype(float))
             )
             heights[some] = total / np.where(weight > 0.01, weight, np.nan) / 1000

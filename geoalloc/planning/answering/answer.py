@@ -61,7 +61,6 @@ def answer(
     )
     shapes, unreached = plan_shapes(question, layout, given)
     order = _kept(problem, layout, shapes, run.largest_first)
-    built = None if steps is None else steps_of(steps.result(), order)
     if not given:
         _warn_of_idle(problem, layout, order)
     _warn_of_unreached(question, layout)
@@ -74,8 +73,8 @@ def answer(
     facilities = facility_table(question, layout.sites[order], table, names)
     renamed: dict[str, str] = {}
     before = zones = None
-    if built is not None:
-        facilities = with_our_fields(facilities, built, "facilities", renamed)
+    if steps is not None:
+        facilities = with_our_fields(facilities, steps_of(steps.result(), order), "facilities", renamed)
         before = layout_before(question) if question.today.fixed else None
     if question.zones:
         zones = with_our_fields(

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from geoalloc._support.arrays import Floats
-from geoalloc.density.lattice import interpolated
+from geoalloc.density.lattice import at_pixels
 from geoalloc.space.crs.plane import Plane
 from geoalloc.space.drawing.cells import filled
 from geoalloc.space.network.network import NOWHERE, Network
@@ -35,17 +35,14 @@ class NetworkTimes:
         return minutes, grid.transform, grid.crs
 
     def picture(self, crs: CRS | None, bounds: Sequence[float], shape: tuple[int, int]) -> Floats:
-        left, bottom, right, top = bounds
-        pixel = np.array([(right - left) / shape[1], (bottom - top) / shape[0]])
+        def in_cells(xy: Floats) -> Floats:
+            return self.network.grid.from_plane(self.plane.points(xy, crs))
 
-        def in_cells(at: Floats) -> Floats:
-            return self.network.grid.from_plane(self.plane.points(at * pixel + (left, top), crs))
-
-        centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
-        cells = np.nan_to_num(interpolated(in_cells, centres, 16), posinf=0, neginf=0)
+        cells = np.nan_to_num(at_pixels(in_cells, bounds, shape, 16), posinf=0, neginf=0)
         minutes = self.raster()[0]
         whole = filled(minutes, np.isnan(minutes))
-        return ndimage.map_coordinates(whole, cells.T[::-1] - 0.5, order=1, mode="nearest").reshape(shape)
+        at = cells.T[::-1] - 0.5
+        return scipy.ndimage.map_coordinates(whole, at, order=1, mode="nearest").reshape(shape)
 
     def roads(self, crs: CRS | None, most_km: float) -> Floats:
         ends, speeds = np.hsplit(self.network.roads, [4])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -57,9 +58,11 @@ def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None
 def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:
     """The existing sites, and the `n` best new ones on the table. `warm` may have another number."""
     space = travel_space(problem)
+    modelling = tasks.meanwhile(partial(space.coarse, problem.fixed + n, rough=problem.priced))
     places = _places_for(problem, n)
     rng = np.random.default_rng(settings.seed)
     known = places.nearest(space.network, problem.existing[:0] if warm is None else warm[problem.fixed :])
+    modelling.result()
     coarse, trials, reduced = reduced_problem(problem, n, known, settings.effort, rng)
     doors = places.nodes[trials]
     progress.advance(0.5)

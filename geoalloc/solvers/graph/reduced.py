@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, Ints, sum_of
@@ -102,8 +101,8 @@ def trial_places(
     patches = coarse.patches.owners[places.nodes]
     leaders = best_in_each(patches, busy)
     starts, tails, _ = coarse.graph
-    arcs = sparse.csr_array((np.ones(len(tails), bool), tails, starts), (len(starts) - 1,) * 2)
-    islands = np.append(connected_components(arcs)[1][len(coarse) :], NOWHERE)
+    arcs = scipy.sparse.csr_array((np.ones(len(tails), bool), tails, starts), (len(starts) - 1,) * 2)
+    islands = np.append(scipy.sparse.csgraph.connected_components(arcs)[1][len(coarse) :], NOWHERE)
     chosen = leaders[best_in_each(islands[patches[leaders]], busy[leaders])]
     luck = busy[leaders] ** 0.5 / rng.exponential(size=len(leaders))
     chosen = np.union1d(chosen, leaders[np.argsort(-luck)[: count * 3 // 4]])

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geoalloc._support.arrays import Shapes
-from geoalloc.geometry.faces import faces_within, joined, snapping_grid
+from geoalloc._support.arrays import Floats, Shapes
+from geoalloc.geometry.faces import borders_of, faces_within, joined, snapping_grid
 from geoalloc.geometry.shapes import areas_of, extent
 from geoalloc.space.crs.plane import DEGREES, Plane
 from geoalloc.space.crs.reproject import STEP_KM, km_per_unit, reproject
@@ -20,9 +20,7 @@ def tile_market(
 ) -> Shapes:
     """Clip `cells` to the market. They and `land` are on the plane; `market` and the result are in `crs`."""
     size = extent(land)
-    borders = shapely.union_all(
-        shapely.boundary(cells[~shapely.is_empty(cells)]), grid_size=snapping_grid(size)
-    )
+    borders = borders_of(cells, snapping_grid(size))
     # Far from the market, its CRS may not reach.
     lines = shapely.get_parts(shapely.intersection(borders, land.convex_hull.buffer(size / 500, quad_segs=1)))
     lines = lines[shapely.length(lines) > 0]
@@ -31,10 +29,7 @@ def tile_market(
     moved = shapely.transform(lines, lambda xy: plane.points_back(xy, crs))
     if crs is not None and crs.is_geographic:
         moved = _on_every_turn(moved, market.bounds)
-    elif (
-        crs is not None
-        and not (shapely.length(moved) * km_per_unit(crs) < 20 * shapely.length(lines) + 1).all()
-    ):
+    elif crs is not None and not (_steps(moved) * km_per_unit(crs) < 20 * _steps(lines) + 1).all():
         in_degrees = areas_of(
             shapely.make_valid(reproject(np.array([market]), crs, DEGREES)[0], method="structure")
         )
@@ -44,6 +39,12 @@ def tile_market(
     faces, inner_points = faces_within(market, moved)
     points = shapely.transform(inner_points, lambda xy: plane.points(xy, crs))
     return joined(faces, shapely.STRtree(cells).nearest(points), len(cells))
+
+
+def _steps(lines: Shapes) -> Floats:
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    with np.errstate(invalid="ignore"):
+        return np.hypot(*np.diff(xy, axis=0).T)[line[1:] == line[:-1]]
 
 
 def _on_every_turn(lines: Shapes, bounds: tuple[float, ...]) -> Shapes:

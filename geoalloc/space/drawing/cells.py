@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
+from geoalloc._support.compiled import kernel
 
 NO_LAND = -1
 # A patch apart from its facility is a speck if it is this small: in cells, or as a share of its region.
@@ -18,22 +18,60 @@ MOST_ROUNDS = 8
 
 
 def filled(values: NDArray[Any], gaps: Bools) -> NDArray[Any]:
-    """Give each gap the value of the nearest cell that is none."""
+    """Give each gap the value of the cell that is none and the fewest steps away."""
     if gaps.all() or not gaps.any():
         return values
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    return values[tuple(nearest)]
+    sources = np.where(gaps.ravel(), -1, np.arange(gaps.size, dtype=np.int32))
+    _flood(sources, gaps.shape[1], np.empty_like(sources))
+    return values.ravel()[sources].reshape(values.shape)
+
+
+@kernel
+def _flood(sources: Ints, width: int, queue: Ints) -> None:
+    """Breadth first, each cell hands its source on to those beside it that have none."""
+    count = 0
+    for cell in range(len(sources)):
+        if sources[cell] >= 0:
+            queue[count] = cell
+            count += 1
+    for k in range(len(sources)):
+        cell = queue[k]
+        column = cell % width
+        for beside in (cell - (column > 0), cell + (column < width - 1), cell - width, cell + width):
+            if 0 <= beside < len(sources) and sources[beside] < 0:
+                sources[beside] = sources[cell]
+                queue[count] = beside
+                count += 1
 
 
 def patches_of(labels: Ints) -> Ints:
     """Number, from 1, the sets of cells that have one label and join side to side."""
-    height, width = labels.shape
-    # A grid twice as fine, whose extra cells are the sides, lets one pass do for all labels.
-    joined = np.zeros((2 * height - 1, 2 * width - 1), bool)
-    joined[::2, ::2] = True
-    joined[::2, 1::2] = labels[:, 1:] == labels[:, :-1]
-    joined[1::2, ::2] = labels[1:] == labels[:-1]
-    return ndimage.label(joined)[0][::2, ::2].copy()
+    patches = np.empty(labels.size, np.int32)
+    _number_patches(labels.astype(np.int32).ravel(), labels.shape[1], patches)
+    return patches.reshape(labels.shape)
+
+
+@kernel
+def _number_patches(labels: Ints, width: int, links: Ints) -> None:
+    """Union-find: each cell links to an earlier one of its patch, and then takes that one's number."""
+    for start in range(0, len(labels), width):
+        for cell in range(start, start + width):
+            links[cell] = links[cell - 1] if cell > start and labels[cell] == labels[cell - 1] else cell
+            if start and labels[cell] == labels[cell - width]:
+                one, other = _first_linked(links, cell), _first_linked(links, cell - width)
+                links[max(one, other)] = min(one, other)
+    count = 0
+    for cell in range(len(labels)):
+        count += links[cell] == cell
+        links[cell] = count if links[cell] == cell else links[links[cell]]
+
+
+@kernel
+def _first_linked(links: Ints, cell: int) -> int:
+    while links[cell] != cell:
+        links[cell] = links[links[cell]]
+        cell = links[cell]
+    return cell
 
 
 def join_diagonals(labels: Ints, demand: Floats, fixed: Bools) -> None:

@@ -3,9 +3,7 @@
 import numpy as np
 import shapely
 from rasterio import features
-from scipy import ndimage
 
-from geoalloc._support import tasks
 from geoalloc._support.arrays import Bools, Floats, Ints, Shapes, sum_of
 from geoalloc.geometry.footholds import with_footholds
 from geoalloc.geometry.shapes import extent
@@ -23,12 +21,12 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     grid = network.grid
     catchments: Catchments = layout.regions
     unreached = len(layout.sites)
-    of_ground = tasks.meanwhile(_ground_labels, grid, catchments.node_owners, unreached)
     shape = tuple(np.add(grid.nodes.shape, 2 * MARGIN).tolist())
     land = _land(grid, market, shape)
     cell = _cells_at(grid, homes.xy, shape)
+    land.flat[cell] = True
     demand = sum_of(cell, homes.demand, land.size).reshape(shape)
-    labels = of_ground.result()
+    labels = _ground_labels(grid, land, catchments.node_owners, unreached)
     stranded = np.ones(len(cell), bool)
     stranded[catchments.homes] = False
     # A home may join a road that its cell's centre does not. The heaviest decides.
@@ -37,7 +35,6 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     rows = catchments.demand == heaviest[cell[catchments.homes]]
     labels.flat[cell[stranded]] = unreached
     labels.flat[cell[catchments.homes[rows]]] = catchments.owners[rows]
-    land.flat[cell] = True
     fixed = (labels == unreached) & (demand > 0)
     seats = _cells_at(grid, layout.sites, labels.shape)
     fixed.flat[seats[labels.flat[seats] == np.arange(unreached)]] = True
@@ -53,12 +50,19 @@ def draw(network: Network, homes: Homes, layout: Layout, market: shapely.Geometr
     return shapes
 
 
-def _ground_labels(grid: CellGrid, node_owners: Ints, unreached: int) -> Ints:
-    """An impassable cell goes with the nearest passable one, as far as its people would be moved."""
-    nodes = np.pad(grid.nodes, MARGIN, constant_values=NOWHERE)
-    distance, nearest = ndimage.distance_transform_edt(nodes == NOWHERE, return_indices=True)
-    owners = node_owners[nodes[tuple(nearest)]]
-    return np.where((distance <= REACH_IN_CELLS) & (owners != NOWHERE), owners, unreached).astype(np.int32)
+def _ground_labels(grid: CellGrid, land: Bools, node_owners: Ints, unreached: int) -> Ints:
+    """Impassable land goes with the nearest passable cell, as far as its people would be moved."""
+    own = np.pad(grid.nodes, MARGIN, constant_values=NOWHERE)
+    nodes = own.copy()
+    steps = np.argwhere(np.ones((2 * MARGIN + 1,) * 2)) - MARGIN
+    steps = steps[np.argsort(np.hypot(*steps.T), kind="stable")]
+    gaps = np.argwhere(land & (own == NOWHERE))
+    for step in steps[np.hypot(*steps.T) <= REACH_IN_CELLS]:
+        found = own.take(np.ravel_multi_index((gaps + step).T, own.shape, mode="clip"))
+        nodes[tuple(gaps.T)] = found
+        gaps = gaps[found == NOWHERE]
+    labels = np.where(node_owners == NOWHERE, unreached, node_owners)
+    return np.append(labels, unreached).astype(np.int32)[nodes]
 
 
 def _land(grid: CellGrid, market: shapely.Geometry, shape: tuple[int, ...]) -> Bools:

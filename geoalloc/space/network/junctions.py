@@ -1,8 +1,8 @@
 """Where roads meet, as pairs of stations."""
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from geoalloc._support import progress
 from geoalloc._support.arrays import Floats, Ints
@@ -36,7 +36,7 @@ def _equal(keys: np.ndarray) -> Ints:
 def _coincident(xy: Floats) -> Ints:
     keys = xy @ [1, 1j]
     distinct = np.unique(keys, return_index=True)[1]
-    near = KDTree(xy[distinct]).query_pairs(TOUCH_KM, output_type="ndarray")
+    near = scipy.spatial.KDTree(xy[distinct]).query_pairs(TOUCH_KM, output_type="ndarray")
     return np.vstack([_equal(keys), distinct[near]])
 
 

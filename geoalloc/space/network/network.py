@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from geoalloc._support.arrays import Bools, Floats, Ints
 from geoalloc.space.network.frame import NOWHERE, REACH_IN_CELLS
@@ -103,5 +103,5 @@ class Network:
         return (first + np.flatnonzero(self.entries[first:])).astype(np.int32)
 
     @cached_property
-    def _entry_index(self) -> KDTree:
-        return KDTree(self.xy[self._indexed], balanced_tree=False, compact_nodes=False)
+    def _entry_index(self) -> scipy.spatial.KDTree:
+        return scipy.spatial.KDTree(self.xy[self._indexed], balanced_tree=False, compact_nodes=False)

@@ -10,8 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
 from geoalloc.geometry.shapes import count_up
@@ -128,10 +127,10 @@ def road_graph(roads: Roads, xyz: Floats, joins: Floats, spacing_km: float) -> R
 
 
 def _components(tails: Ints, heads: Ints, count: int) -> tuple[int, Ints]:
-    matrix = sparse.csr_array(
+    matrix = scipy.sparse.csr_array(
         (np.ones(len(tails), bool), (tails.astype(np.int32), heads.astype(np.int32))), (count, count)
     )
-    return connected_components(matrix, directed=False)
+    return scipy.sparse.csgraph.connected_components(matrix, directed=False)
 
 
 def _quickest(arcs: Arcs, count: int) -> Arcs:

@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy import sparse
 
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import kernel
@@ -66,7 +66,9 @@ def graph_of(arcs: list[Arcs], count: int) -> Graph:
     """List arcs, no two of them between the same nodes, by their heads."""
     tails, heads, minutes = (np.concatenate(column) for column in zip(*arcs, strict=True))
     minutes = np.maximum(minutes, LEAST_MINUTES).astype(np.float32)
-    matrix = sparse.csr_array((minutes, (heads, tails)), shape=(count, count))
+    if not len(tails):  # bare ground, which is thus spared scipy's import
+        return Graph(np.zeros(count + 1, np.int64), tails.astype(np.int32), minutes)
+    matrix = scipy.sparse.csr_array((minutes, (heads, tails)), shape=(count, count))
     return Graph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats, Ints, sum_of
@@ -141,15 +141,15 @@ def _joined(parts: list[tuple[Ints, Ints, Floats]]) -> tuple[Ints, Ints, Floats]
 
 def _rings(
     graph: Graph, owners: Ints, starts: Ints, nodes: Ints
-) -> tuple[sparse.csr_array, sparse.csr_array]:
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """The patches to search around a site, and around a seed.
 
     A way that must pass a seed in every patch is some 5% too long; with a second ring to choose from, 1%.
     """
     count = len(starts) - 1
     tails, heads = _touching(graph, owners, starts, nodes)
-    touching = sparse.csr_array((np.ones(len(tails), bool), (heads, tails)), (count, count))
-    one = (touching + touching.T + sparse.eye_array(count, dtype=bool)).tocsr()
+    touching = scipy.sparse.csr_array((np.ones(len(tails), bool), (heads, tails)), (count, count))
+    one = (touching + touching.T + scipy.sparse.eye_array(count, dtype=bool)).tocsr()
     if count > len(nodes) or (np.diff(one.indptr).astype(float) ** 2).mean() > MOST_NEIGHBOURS**2:
         return one, one
     two = one[:, :-1] @ one[:-1] + one

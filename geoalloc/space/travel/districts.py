@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Floats, Ints, Shapes, sum_of
@@ -153,7 +152,7 @@ def _districts_of(points: Floats, shapes: Shapes, market: shapely.Geometry, cell
 
 def _pieces(graph: Graph) -> Ints:
     """A label for each node. No way leads from one label to another."""
-    arcs = sparse.csr_array(
+    arcs = scipy.sparse.csr_array(
         (np.ones(len(graph.tails), bool), graph.tails, graph.starts), (len(graph.starts) - 1,) * 2
     )
-    return connected_components(arcs, connection="weak")[1]
+    return scipy.sparse.csgraph.connected_components(arcs, connection="weak")[1]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc.geometry.shapes import count_up
@@ -78,8 +78,8 @@ class Places:
         return found
 
     @cached_property
-    def _index(self) -> KDTree:
-        return KDTree(self.xy, balanced_tree=False, compact_nodes=False)
+    def _index(self) -> scipy.spatial.KDTree:
+        return scipy.spatial.KDTree(self.xy, balanced_tree=False, compact_nodes=False)
 
 
 def building_costs(problem: Problem, points: Floats) -> Floats:
