@@ -64,11 +64,18 @@ class Method:
     metrics: tuple[str, ...] = PLANAR
     only_two: bool = False
     takes_prices: bool = False
+    takes_points: bool = False
 
 
 METHODS = {
-    "hybrid": Method("Hybrid", "alternation:hybrid", tuple(METRICS), takes_prices=True),
-    "sla": Method("Locate and allocate in turn (sla)", "alternation:sla", tuple(METRICS), takes_prices=True),
+    "hybrid": Method("Hybrid", "alternation:hybrid", tuple(METRICS), takes_prices=True, takes_points=True),
+    "sla": Method(
+        "Locate and allocate in turn (sla)",
+        "alternation:sla",
+        tuple(METRICS),
+        takes_prices=True,
+        takes_points=True,
+    ),
     "vertex-descent": Method("Vertex descent", "vertex.descent:steepest_descent", SMOOTH),
     "vertex-cg": Method("Vertex conjugate gradient", "vertex.descent:conjugate_gradient", SMOOTH),
     "shooting": Method("Shooting (two facilities)", "pair.shooting:shooting", only_two=True),

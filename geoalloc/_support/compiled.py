@@ -15,7 +15,7 @@ _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"
 # Reordered sums let a loop use vector instructions; infinities and NaNs keep their meaning.
 _REORDER = {"reassoc", "contract", "arcp", "nsz"}
 # The quick cache leans on numba's internals, so a later numba loads kernels in its own way.
-_NEWEST_NUMBA_TRIED = (0, 68)
+NEWEST_NUMBA_TRIED = (0, 68)
 
 # A literal 0 passed to a kernel has a type of its own, and would get that kernel compiled twice.
 ZERO = cast(int, np.int64(0))
@@ -32,7 +32,7 @@ class _QuickCache(caching.FunctionCache):
 
 def _compiled(function: F, **options: Any) -> F:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    if numba.version_info.short <= _NEWEST_NUMBA_TRIED and hasattr(dispatcher, "_cache"):
+    if numba.version_info.short <= NEWEST_NUMBA_TRIED and hasattr(dispatcher, "_cache"):
         dispatcher._cache = _QuickCache(function)  # noqa: SLF001
     return cast(F, dispatcher)
 

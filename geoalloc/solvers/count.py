@@ -12,7 +12,7 @@ from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.solvers.methods import family_of, search_and_finish
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.planar import metrics
-from geoalloc.space.problem import Outcome, Problem
+from geoalloc.space.problem import Layout, Outcome, Problem, sites_of
 
 SCOUTING_EFFORT = 0.15
 MISSES = 3  # the curve may rise and fall again, so look this far past a rise
@@ -59,8 +59,9 @@ def _scout(problem: Problem, choices: range, settings: Settings) -> dict[int, _S
     def cost(n: int) -> float:
         if n not in tried:
             warm = tried[min(tried, key=lambda other: abs(other - n))].sites if tried else None
-            sites = family.search(problem, n, settings, warm)[0] if n else problem.existing
-            layout = with_best_regions(problem, sites)
+            start = family.search(problem, n, settings, warm)[0] if n else problem.existing
+            sites = sites_of(start)
+            layout = with_best_regions(problem, sites, start if isinstance(start, Layout) else None)
             if problem.scales:
                 layout = with_best_regions(problem, sites, layout)
             travel, total = problem.figures(layout)

@@ -1,8 +1,7 @@
 """The methods by name, what each applies to, and how a run of one is started and finished."""
 
-import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,15 +14,14 @@ from geoalloc.density.layers.points import NO_DENSITY, PointMasses
 from geoalloc.errors import OptionError
 from geoalloc.options import METHODS, PLANAR, Method
 from geoalloc.solvers import load
-from geoalloc.solvers.alternation import allocate_and_locate, with_best_regions
+from geoalloc.solvers.alternation import allocate_and_locate
 from geoalloc.solvers.search.driver import search
 from geoalloc.solvers.search.finalists import best_of
 from geoalloc.solvers.search.settings import Settings
-from geoalloc.space.problem import Layout, Outcome, Problem
+from geoalloc.space.problem import Layout, Outcome, Problem, Start
 
 SEARCH_SHARE = 0.7  # of the progress bar, and of a time limit
-HUNDREDS = 200
-BALANCINGS_TO_REFINE = 3
+LAST_ALLOCATIONS = 2  # that a method may make after its deadline
 
 
 def _plain_cost(problem: Problem, layout: Layout) -> float:
@@ -33,8 +31,8 @@ def _plain_cost(problem: Problem, layout: Layout) -> float:
 class Family(NamedTuple):
     """The solvers of one kind of space. Each search takes the problem, n, settings, and sites to begin at."""
 
-    search: Callable[[Problem, int, Settings, Floats | None], list[Floats]]  # sets of sites, the best first
-    best_start: Callable[[Problem, int, Settings, Floats | None], Layout | Floats]
+    search: Callable[[Problem, int, Settings, Floats | None], Sequence[Start]]  # the best first
+    best_start: Callable[[Problem, int, Settings, Floats | None], Start]
     first_layout: Callable[[Problem, Floats, Layout | None], Layout]
     method: Callable[[str], Callable[[Problem, Layout, Deadline], Outcome]]
     cost: Callable[[Problem, Layout], float] = _plain_cost  # far higher for a plan that cannot be
@@ -49,7 +47,7 @@ def family_of(problem: Problem) -> Family:
     return Family(search, _best_start, allocate_and_locate, lambda name: load(METHODS[name].home))
 
 
-def _best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Layout | Floats:
+def _best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Start:
     return best_of(problem, search(problem, n, settings, warm), settings.deadline)
 
 
@@ -63,7 +61,7 @@ def check_applies(name: str, problem: Problem, n: int | None) -> None:
 def _objection(method: Method, problem: Problem, n: int | None) -> str | None:
     if problem.space.name not in method.metrics:
         return f"works with the {' and '.join(method.metrics)} metrics only"
-    if isinstance(problem.density, PointMasses) and not method.takes_prices:
+    if isinstance(problem.density, PointMasses) and not method.takes_points:
         return f"needs a continuous density. {NO_DENSITY.removesuffix('.')}"
     if problem.priced and not method.takes_prices:
         return "takes no capacities or economies of scale"
@@ -72,16 +70,19 @@ def _objection(method: Method, problem: Problem, n: int | None) -> str | None:
     return None
 
 
-def finish(problem: Problem, method: str, start: Floats | Shapes | Layout, deadline: Deadline) -> Outcome:
+def finish(problem: Problem, method: str, start: Start | Shapes, deadline: Deadline) -> Outcome:
     """Run `method` from polygons, or from the best regions of sites. A layout gives sites and prices."""
     family = family_of(problem)
     with progress.stage(f"Refining by {method}", 0.0, 1.0):
+        begun = time.time()
         if isinstance(start, Layout):
             layout = family.first_layout(problem, start.sites, start)
         elif start.dtype == object:
             layout = problem.space.locate_in(problem, start.astype(object))
         else:
             layout = family.first_layout(problem, np.ascontiguousarray(start, dtype=float), None)
+        if problem.limited:  # balancing the loads may take seconds, and cannot be cut short
+            deadline = replace(deadline, at=deadline.at - LAST_ALLOCATIONS * (time.time() - begun))
         outcome = family.method(method)(problem, layout, deadline)
     return outcome._replace(timed_out=not outcome.converged and deadline.passed())
 
@@ -90,29 +91,8 @@ def search_and_finish(
     problem: Problem, method: str, n: int, settings: Settings, warm: Floats | None = None
 ) -> Outcome:
     """The best plan found for `n` new facilities; the search begins at `warm`, if given."""
-    if problem.limited and problem.fixed + n > HUNDREDS and settings.deadline.at < math.inf:
-        return _against_the_clock(problem, method, n, settings, warm)
     with progress.stage("Searching", 0.0, SEARCH_SHARE):
         deadline = settings.deadline.part(SEARCH_SHARE)
         start = family_of(problem).best_start(problem, n, replace(settings, deadline=deadline), warm)
     with progress.stage("", SEARCH_SHARE, 1.0):
         return finish(problem, method, start, settings.deadline)
-
-
-def _against_the_clock(
-    problem: Problem, method: str, n: int, settings: Settings, warm: Floats | None
-) -> Outcome:
-    """Balancing hundreds of loads takes seconds, cannot be cut short, and is slowest from a poor start.
-
-    So the search has the first call on the time, and the method runs only if a few balancings still fit.
-    """
-    with progress.stage("Searching", 0.0, SEARCH_SHARE):
-        deadline = settings.deadline.part(0.8)
-        sites = family_of(problem).search(problem, n, replace(settings, deadline=deadline), warm)[0]
-        begun = time.time()
-        layout = with_best_regions(problem, sites)
-    balancing = time.time() - begun
-    if Deadline(settings.deadline.at - BALANCINGS_TO_REFINE * balancing).passed():
-        return Outcome(layout, [problem.figures(layout)], converged=False, timed_out=True)
-    with progress.stage("", SEARCH_SHARE, 1.0):
-        return finish(problem, method, layout, Deadline(settings.deadline.at - balancing))

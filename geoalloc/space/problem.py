@@ -141,6 +141,14 @@ class Layout(NamedTuple):
         return self._replace(prices=other.prices, shadow_prices=other.shadow_prices)
 
 
+# Where a method begins: sites, or a layout for its sites, loads and prices. That needs no regions.
+Start = Floats | Layout
+
+
+def sites_of(start: Start) -> Floats:
+    return start.sites if isinstance(start, Layout) else start
+
+
 class Outcome(NamedTuple):
     """What a method returns."""
 

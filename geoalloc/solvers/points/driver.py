@@ -25,7 +25,7 @@ from geoalloc.space.loads import merit, overload
 from geoalloc.space.planar.metrics import distance
 from geoalloc.space.planar.space import PlanarSpace
 from geoalloc.space.points.space import points_of
-from geoalloc.space.problem import Layout, Outcome, Problem
+from geoalloc.space.problem import Layout, Outcome, Problem, sites_of
 from geoalloc.space.siting import permitted
 
 LEAST_FOR_A_CLOUD = 60  # points, and 3 for each facility
@@ -58,7 +58,8 @@ def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None
             starts = [_drawn(problem, n, [settings.seed, k]) for k in range(settings.chains(CHAINS))]
         else:
             on_cloud = replace(merged, space=PlanarSpace(problem.space.name))
-            starts = planar.search(on_cloud, n, replace(settings, deadline=settings.deadline.part(0.4)), warm)
+            brief = replace(settings, deadline=settings.deadline.part(0.4))
+            starts = [sites_of(start) for start in planar.search(on_cloud, n, brief, warm)]
     with progress.stage("", 0.4, 0.8):
         if merged is problem:
             annealed = _annealed(problem, n, starts, replace(settings, deadline=settings.deadline.part(0.6)))

@@ -1,22 +1,23 @@
 """The search for a given number of facilities."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from geoalloc._support import progress
-from geoalloc._support.arrays import Floats
+from geoalloc._support.arrays import Bools, Floats
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.free import free_starts
 from geoalloc.solvers.search.settings import MANY, Settings
 from geoalloc.space.loads import closed, overload
 from geoalloc.space.planar.cells import cells
 from geoalloc.space.planar.location import measure
-from geoalloc.space.problem import Problem
+from geoalloc.space.problem import Layout, Problem, Start, sites_of
 
 
-def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> list[Floats]:
-    """Sets of sites for `n` new facilities, after the existing, with the best on the cloud first.
+def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = None) -> Sequence[Start]:
+    """Starts for `n` new facilities, after the existing, with the best on the cloud first.
 
     `warm` may have another number.
     """
@@ -28,7 +29,7 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
             existing_capacities=problem.existing_capacities[serving],
         )
         warm = None if warm is None else np.delete(warm, np.flatnonzero(~serving), axis=0)
-        return [np.vstack([problem.existing, each[rest.fixed :]]) for each in search(rest, n, settings, warm)]
+        return [_with_closed(problem, serving, each) for each in search(rest, n, settings, warm)]
     if not problem.priced:
         return _unpriced_starts(problem, n, settings, warm, 0.9)
     # Where capacities bind among many, the search without prices is only a start, and a rough one will do.
@@ -42,10 +43,23 @@ def search(problem: Problem, n: int, settings: Settings, warm: Floats | None = N
         return [first]
     from geoalloc.solvers.search.priced.starts import priced_starts
 
-    # The true loads must be balanced whatever the time limit, and among many that takes long.
-    deadline = settings.deadline.part(0.5 if rough else 0.8)
+    deadline = settings.deadline.part(0.8)
     with progress.stage("", share, 0.9):
         return priced_starts(problem, first, replace(settings, deadline=deadline), warm)
+
+
+def _with_closed(problem: Problem, serving: Bools, start: Start) -> Start:
+    """Put back the existing facilities that the search left out."""
+    sites = np.vstack([problem.existing, sites_of(start)[serving.sum() :]])
+    if not isinstance(start, Layout) or start.shadow_prices is None:
+        return sites
+    figures = np.zeros((3, len(sites)))
+    figures[:, np.append(serving, np.ones(len(sites) - problem.fixed, bool))] = (
+        start.demand,
+        start.travel,
+        start.shadow_prices,
+    )
+    return Layout(None, sites, figures[0], figures[1], shadow_prices=figures[2])
 
 
 def _unpriced_starts(

@@ -1,5 +1,6 @@
 """The last choice among a few good starts, on the true density: the cloud is too coarse to rank them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from geoalloc._support.progress import Deadline
 from geoalloc.space.loads import merit
 from geoalloc.space.planar.allocation import allocate
 from geoalloc.space.planar.location import locate
-from geoalloc.space.problem import Layout, Problem
+from geoalloc.space.problem import Layout, Problem, Start
 
 TOLERANCE = 1e-6
 MAX_STEPS = 150
@@ -46,9 +47,14 @@ class _Finalist:
             self.streak = 0
 
 
-def best_of(problem: Problem, starts: list[Floats], deadline: Deadline) -> Layout | Floats:
-    """Race the starts, the most promising first. Return the winner's layout, or with no time its sites."""
-    finalists = [_Finalist(problem, sites) for sites in starts]
+def best_of(problem: Problem, starts: Sequence[Start], deadline: Deadline) -> Start:
+    """Race the starts, the most promising first. Return the winner's layout, or with no time its start."""
+    finalists = [
+        _Finalist(problem, start.sites, layout=start)
+        if isinstance(start, Layout)
+        else _Finalist(problem, start)
+        for start in starts
+    ]
     for _ in range(MAX_STEPS):
         least = min(each.value for each in finalists)
         resting = 3 * problem.negligible_gain * least

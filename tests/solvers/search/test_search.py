@@ -18,7 +18,8 @@ from geoalloc.solvers.search.moves import DRAWS, try_moves
 from geoalloc.solvers.search.nearest import SOFT, assign, length
 from geoalloc.solvers.search.priced import balance
 from geoalloc.solvers.search.priced.cheapest import two_cheapest
-from geoalloc.solvers.search.priced.moves import PricedProblem, anneal_priced
+from geoalloc.solvers.search.priced.moves import anneal_priced
+from geoalloc.solvers.search.priced.state import PricedProblem
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.solvers.search.swaps import swapped
 from geoalloc.space.planar.metrics import EUCLIDEAN, MANHATTAN, SQUARED

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from geoalloc.space.drawing.cells import NO_LAND, absorb_specks, join_diagonals, patches_of
+from geoalloc.space.drawing.cells import NO_LAND, absorb_specks, filled, join_diagonals, patches_of
 from geoalloc.space.drawing.outlines import smooth_outlines
 
 
@@ -29,7 +29,10 @@ def test_a_disc_loses_its_stairs():
 
 def test_patches_are_those_of_each_label_alone():
     labels = np.random.default_rng(0).integers(0, 3, (20, 30))
-    assert patches_of(labels).max() == sum(ndimage.label(labels == label)[1] for label in range(3))
+    apart = sum(ndimage.label(labels == label)[0] * labels.size**label for label in range(3))
+    patches = patches_of(labels)
+    pairs = np.unique([patches.ravel(), apart.ravel()], axis=1)
+    assert patches.max() == len(np.unique(apart)) == pairs.shape[1]
 
 
 def test_a_slanting_string_of_cells_becomes_one_patch():
@@ -53,3 +56,13 @@ def test_specks_go_but_not_islets_facilities_or_villages():
     fixed[seat] = True
     absorb_specks(labels, demand, fixed, 2)
     assert [labels[cell] for cell in (islet, speck, seat, village)] == [1, 0, 1, 1]
+
+
+@pytest.mark.parametrize("shape", [(17, 23), (1, 9), (9, 1)])
+def test_a_gap_takes_the_value_of_a_cell_the_fewest_steps_away(shape):
+    gaps = np.random.default_rng(1).random(shape) < 0.9
+    gaps[0, 0] = False
+    sources = np.unravel_index(filled(np.arange(gaps.size).reshape(shape), gaps), shape)
+    assert not gaps[sources].any()
+    steps = np.abs(np.array(sources) - np.indices(shape)).sum(axis=0)
+    assert np.array_equal(steps, ndimage.distance_transform_cdt(gaps, "taxicab"))

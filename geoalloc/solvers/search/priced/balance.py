@@ -19,6 +19,7 @@ LINKS = 16  # neighbours that are remembered, for each facility
 BALANCED = 0.02  # an error in loads, as a share of the mean load
 ROUGHLY = 0.25  # likewise
 STALLED = 2e-3  # of the mean trip: a change of prices that should never be too far
+SETTLED = 1e-4  # of what a change of prices gains: a sweep that adds less is the last
 PATIENCE = 4  # changes of prices that gain nothing: they may swing between two states for ever
 LIGHTEST = 0.03  # of the mean load: the least at which a marginal cost is taken
 LOOKAHEAD = 6.0  # give up if this many more steps like the last would not reach the cutoff
@@ -222,6 +223,7 @@ def _price_step(table: Floats, partners: Ints, flows: Floats, damping: float) ->
         table[j, STEP] = 0.0
     gain = 0.0
     for _ in range(12 + min(2 * len(table), 300)):
+        before = gain
         for j in range(len(table)):
             excess = table[j, LOAD] - table[j, CAPACITY] - damping * table[j, STEP]
             stiffness = damping
@@ -233,6 +235,8 @@ def _price_step(table: Floats, partners: Ints, flows: Floats, damping: float) ->
             change = max(1.5 * excess / stiffness, -table[j, SHADOW_PRICE] - table[j, STEP])
             table[j, STEP] += change
             gain += change * (excess - stiffness * change / 2)
+        if gain - before <= SETTLED * gain:
+            break
     least = np.inf
     for j in range(len(table)):
         least = min(least, table[j, SHADOW_PRICE] + table[j, STEP])

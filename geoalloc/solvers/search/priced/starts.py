@@ -1,86 +1,137 @@
 """The search under capacities and economies of scale: the same moves, with prices settled in each."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from geoalloc._support import progress, tasks
-from geoalloc._support.arrays import Floats, sum_of
+from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
 from geoalloc.solvers.search.annealing import ReducedProblem, Solution, anneal, distinct
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
-from geoalloc.solvers.search.priced.balance import CAPACITY, LOAD, MOVABLE
-from geoalloc.solvers.search.priced.moves import (
-    CLOUD_ERROR,
-    PricedProblem,
-    anneal_priced,
-    joined,
-)
+from geoalloc.solvers.search.priced.balance import CAPACITY, LOAD, MOVABLE, SHADOW_PRICE
+from geoalloc.solvers.search.priced.moves import CLOUD_ERROR, anneal_priced, joined
+from geoalloc.solvers.search.priced.state import LOCAL_STEPS, PricedProblem
+from geoalloc.solvers.search.priced.transfers import transferred
 from geoalloc.solvers.search.settings import MANY, Settings
 from geoalloc.space.planar.metrics import SQUARED, distance
-from geoalloc.space.problem import Problem
+from geoalloc.space.problem import Layout, Problem, Start
 from geoalloc.space.siting import permitted
 
-FINENESS = 0.6
+FINENESS = (0.6, 0.8, 4)  # of the cloud: for a few facilities, for dozens, and for the last prices of many
 MOVES_A_FACILITY = 14
 LEAST_MOVES = 120
-LOCAL_MOVES_A_FACILITY = 6
+LOCAL_MOVES = (1000, 2)  # among many: at least, and for each facility
+ON_CANDIDATES = 4  # times as many moves: each is quick, as no site slides
+JOINS = 4
 MOVES_A_TASK = 1000
-MOVES_A_JOIN = 400
-WEIGHTING_SWEEPS = 14
+WEIGHTING_SWEEPS = 8
 POOLING = 1.5  # in radii of the cloud's points
 FEW_CANDIDATES = 60  # among so few, one exchange is a big step, and good plans lie apart: begin at more
 TEMPERATURES = (0.02, 0.003)
+LOCAL_TEMPERATURES = (0.07, 0.015)  # higher, as a join keeps only the patches that came out better
 
 
-def priced_starts(
-    problem: Problem, unpriced: Floats, settings: Settings, warm: Floats | None
-) -> list[Floats]:
-    """The best few sets of sites, from chains that begin at `unpriced`, at `warm`, and where demand is."""
-    reduced = ReducedProblem.of(problem, len(unpriced), FINENESS if len(unpriced) < 30 else 0.8)
+class _Pools(NamedTuple):
+    """Existing facilities too close for the cloud to part count as one."""
+
+    rows: Floats  # x, y and capacity
+    of_existing: Ints
+
+
+def priced_starts(problem: Problem, unpriced: Floats, settings: Settings, warm: Floats | None) -> list[Start]:
+    """The best few starts, from chains that begin at `unpriced`, at `warm`, and where demand is."""
     fixed = problem.fixed
-    pools = _pools(problem, reduced.cloud)
-    priced = _priced_problem(problem, reduced._replace(fixed=len(pools)))
     n = len(unpriced) - fixed
+    reduced = ReducedProblem.of(problem, len(unpriced), FINENESS[len(unpriced) >= 30])
+    pools = _pools(problem, reduced.cloud)
+    priced = _priced_problem(problem, reduced._replace(fixed=len(pools.rows)))
+    many = len(pools.rows) + n > MANY
     rng = np.random.default_rng(settings.seed)
     count = settings.chains(2)
     firsts = [unpriced[fixed:], *([warm[fixed:]] if warm is not None and len(warm) == len(unpriced) else [])]
-    local = len(pools) + n > MANY
-    if local and problem.limited:
+    if many and problem.limited:
         table = _table(problem, pools, unpriced)
         # Not cut short: from a poor start, balancing the true loads takes far longer than this does.
-        starts = [(priced.reduced, table, [settings.seed, k], Deadline()) for k in range(count)]
+        starts = [(priced.reduced, table, [settings.seed, k]) for k in range(count)]
         firsts[:1] = tasks.results(_where_room_is_short, starts, settings.executor)
     firsts += [_where_demand_is(priced.reduced, n, rng) for _ in range(count - len(firsts))]
-    usual = max(LEAST_MOVES, MOVES_A_FACILITY * min(n, MANY), LOCAL_MOVES_A_FACILITY * n)
-    moves = usual * settings.effort * 2 / count
     if (listed := problem.siting.candidates) is not None and len(listed) <= FEW_CANDIDATES:
         firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
     tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
+    if many:
+        return [_with_prices(problem, priced, pools, _best_among_many(priced, tables, n, settings))]
+    most = max(1, min(2 if listed is None else 6, 40 // len(unpriced)))
+    found = distinct(_best_among_few(priced, tables, n, settings), most, CLOUD_ERROR)
+    return [fitted(problem, each.sites[len(pools.rows) :]) for each in found]
 
-    batches = math.ceil(moves / (MOVES_A_JOIN if local else MOVES_A_TASK))
+
+def _best_among_few(
+    priced: PricedProblem, tables: list[Floats], n: int, settings: Settings
+) -> list[Solution]:
+    """Each chain goes its own way."""
+    moves = max(LEAST_MOVES, MOVES_A_FACILITY * n)
     found = list[Solution]()
-    for batch, temperatures in enumerate(
-        np.array_split(np.geomspace(*TEMPERATURES, math.ceil(moves)), batches)
-    ):
-        calls = [
-            (priced, table, temperatures, [settings.seed, k, batch], settings.deadline)
-            for k, table in enumerate(tables)
-        ]
-        for k, (last, bests) in enumerate(tasks.results(anneal_priced, calls, settings.executor)):
-            tables[k] = last
-            found = found + bests
-        if local and not settings.deadline.passed():
-            table, solution = joined(priced, tables)
-            tables = [table] * len(tables)
-            found.append(solution)
-        progress.advance((batch + 1) / batches)
+    for batch, temperatures in enumerate(_cooling(priced, TEMPERATURES, moves, 1, settings)):
+        tables, bests = _annealed(priced, tables, temperatures, batch, settings)
+        found += bests
         if settings.deadline.passed():
             break
-    most = max(1, min(2 if problem.siting.candidates is None else 6, 40 // len(unpriced)))
-    return [fitted(problem, each.sites[len(pools) :]) for each in distinct(found, most, CLOUD_ERROR)]
+    return found
+
+
+def _best_among_many(priced: PricedProblem, tables: list[Floats], n: int, settings: Settings) -> Floats:
+    """Now and then the chains are joined, facilities are transferred, and all go on from the result."""
+    least, each = LOCAL_MOVES
+    best = transferred(priced, joined(priced, tables, settings.deadline), [settings.seed], settings)
+    for batch, temperatures in enumerate(
+        _cooling(priced, LOCAL_TEMPERATURES, max(least, each * n), JOINS, settings)
+    ):
+        if settings.deadline.passed():
+            break
+        tables, _ = _annealed(priced, [best.table] * len(tables), temperatures, batch, settings)
+        after = joined(priced, [best.table, *tables], settings.deadline)
+        best = transferred(priced, after, [settings.seed, batch + 1], settings)
+    return best.table
+
+
+def _cooling(
+    priced: PricedProblem, ends: tuple[float, float], usual_moves: int, usual_batches: int, settings: Settings
+) -> Iterator[Floats]:
+    """A temperature for each move of a chain, in batches."""
+    effort = settings.effort * 2 / settings.chains(2)
+    moves = math.ceil(usual_moves * effort * (ON_CANDIDATES if priced.on_candidates else 1))
+    batches = math.ceil(max(moves / MOVES_A_TASK, usual_batches * min(effort, 1)))
+    for batch, temperatures in enumerate(np.array_split(np.geomspace(*ends, moves), batches)):
+        yield temperatures
+        progress.advance((batch + 1) / batches)
+
+
+def _annealed(
+    priced: PricedProblem, tables: list[Floats], temperatures: Floats, batch: int, settings: Settings
+) -> tuple[list[Floats], list[Solution]]:
+    calls = [
+        (priced, table, temperatures, [settings.seed, k, batch], settings.deadline)
+        for k, table in enumerate(tables)
+    ]
+    chains = list(tasks.results(anneal_priced, calls, settings.executor))
+    return [last for last, _ in chains], [each for _, bests in chains for each in bests]
+
+
+def _with_prices(problem: Problem, priced: PricedProblem, pools: _Pools, table: Floats) -> Layout:
+    """Settled on a finer cloud, whose prices the true density then takes in a few steps and not in dozens."""
+    fixed = len(pools.rows)
+    rows = np.append(pools.of_existing, np.arange(fixed, len(table)))
+    fine = ReducedProblem.of(problem, len(rows), FINENESS[-1])._replace(fixed=fixed)
+    state = priced._replace(reduced=fine).balanced(table, LOCAL_STEPS // 2)
+    table = state.table if state.value < np.inf else table
+    loads = problem.density.total * (table[:, LOAD] / np.bincount(rows))[rows]
+    sites = fitted(problem, table[fixed:, :2])
+    return Layout(None, sites, loads, np.zeros(len(rows)), shadow_prices=table[rows, SHADOW_PRICE])
 
 
 def _priced_problem(problem: Problem, reduced: ReducedProblem) -> PricedProblem:
@@ -94,36 +145,33 @@ def _priced_problem(problem: Problem, reduced: ReducedProblem) -> PricedProblem:
     return PricedProblem(reduced, float(scale), costs.scale_exponent, candidates)
 
 
-def _pools(problem: Problem, cloud: Floats) -> Floats:
-    """Rows of x, y and capacity. Existing facilities too close for the cloud to part count as one."""
+def _pools(problem: Problem, cloud: Floats) -> _Pools:
     sites = problem.existing
     pool = np.full(problem.fixed, -1)
     if not len(sites):
-        return np.empty((0, 3))
+        return _Pools(np.empty((0, 3)), pool)
     spots = np.column_stack([np.zeros(len(sites)), sites, np.zeros(len(sites))])
     reach = POOLING**2 * cloud[assign(spots, cloud[:, X : Y + 1].copy(), SQUARED).owner, SOFT]
     for i in range(len(sites)):
         if pool[i] < 0:
             pool[(pool < 0) & (distance(SQUARED, sites - sites[i]) <= reach[i])] = pool.max() + 1
     middles = sum_of(pool, sites) / np.bincount(pool)[:, None]
-    return np.column_stack([middles, sum_of(pool, problem.existing_capacities)])
+    return _Pools(np.column_stack([middles, sum_of(pool, problem.existing_capacities)]), pool)
 
 
-def _table(problem: Problem, pools: Floats, sites: Floats) -> Floats:
+def _table(problem: Problem, pools: _Pools, sites: Floats) -> Floats:
     """A row for each pool of existing facilities, then one for each new site."""
     new = sites[problem.fixed :]
     capacities = problem.capacities(sites)[problem.fixed :]
-    table = np.zeros((len(pools) + len(new), 8))
-    table[:, :2] = np.vstack([pools[:, :2], new])
+    table = np.zeros((len(pools.rows) + len(new), 8))
+    table[:, :2] = np.vstack([pools.rows[:, :2], new])
     table[:, LOAD] = 1 / len(table)
-    table[:, CAPACITY] = np.minimum(np.append(pools[:, 2], capacities) / problem.density.total, 2)
-    table[len(pools) :, MOVABLE] = problem.siting.candidates is None
+    table[:, CAPACITY] = np.minimum(np.append(pools.rows[:, 2], capacities) / problem.density.total, 2)
+    table[len(pools.rows) :, MOVABLE] = problem.siting.candidates is None
     return table
 
 
-def _where_room_is_short(
-    reduced: ReducedProblem, table: Floats, seed: list[int], deadline: Deadline
-) -> Floats:
+def _where_room_is_short(reduced: ReducedProblem, table: Floats, seed: list[int]) -> Floats:
     """New sites from the much quicker search without prices, in which overloaded regions gain weight."""
     cloud, weighted = reduced.cloud, reduced.cloud.copy()
     weights = np.ones(len(cloud))
@@ -137,9 +185,9 @@ def _where_room_is_short(
         weights = np.maximum(weights * np.sqrt(fullness[owner]), 1)
         weighted[:, MASS] = cloud[:, MASS] * weights / (cloud[:, MASS] @ weights)
         sweeps = np.array([temperature])
-        sites = anneal(reduced._replace(cloud=weighted), sites, n, 5 * n, sweeps, [*seed, sweep], deadline)[0]
-        if deadline.passed():
-            break
+        sites = anneal(reduced._replace(cloud=weighted), sites, n, 5 * n, sweeps, [*seed, sweep], Deadline())[
+            0
+        ]
     return sites[reduced.fixed :]
 
 
