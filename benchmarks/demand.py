@@ -65,8 +65,8 @@ def quality(reference):
     cases = {"Porto Alegre": geoalloc.Demand.from_layer(table, weight="population")}
     for count in (300, 10_000):
         cases[f"{count:,} made up"] = geoalloc.Demand.from_layer(made_up("points", count), weight="people")
-    for name, demand in cases.items():
-        for n in (5, 20, 50):
+    for (name, demand), numbers in zip(cases.items(), ((5, 20, 50, 100), (20, 100), (20,)), strict=True):
+        for n in numbers:
             plan, seconds = timed(geoalloc.solve, demand, n=n)
             best = geoalloc.solve(demand, n=n, effort=100, seed=1)
             print_row(name, n, f"{seconds:.1f}", excess(plan.travel, best.travel, 4))

@@ -32,9 +32,10 @@ LEAST_FOR_A_CLOUD = 60  # points, and 3 for each facility
 MOST_ANNEALED = 30_000  # more points are merged for the search
 MERGED_A_FACILITY = 150
 CHAINS = 4
-LEGS = 3
-MOVES_A_FACILITY = 200  # in each chain
-MOST_WORK = 2_500_000  # moves × points that each settles, in each chain
+LEGS = 6
+MOVES_A_FACILITY = 800  # in each chain
+MOST_WORK = 5_000_000  # moves × points that each settles, in each chain
+PRICED_SHARE = 0.25  # of the moves, where they ignore prices and so give only one more start
 
 
 def family() -> Family:
@@ -111,12 +112,8 @@ def _annealed(problem: Problem, n: int, starts: list[Floats], settings: Settings
     total = n + problem.fixed
     touched = len(rows) * (min(1, 1.5 * NEIGHBOURS / total) + 0.01) + total / 10
     chains = settings.chains(CHAINS)
-    moves = (
-        min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 50) / touched)
-        * settings.effort
-        * CHAINS
-        / chains
-    )
+    moves = min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 50) ** 0.75 / touched)
+    moves *= settings.effort * CHAINS / chains * (PRICED_SHARE if problem.priced else 1)
     shared = problem.fixed, problem.metric, problem.siting.arrays
     reduced = ReducedProblem(cloud_of(points, len(rows), problem.metric), *shared)
     found: list[Solution] = []
