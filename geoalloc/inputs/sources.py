@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree  # nosec B405
 
+from geoalloc.errors import InputError
 from geoalloc.inputs import files
+from geoalloc.inputs.demand.sources import listed_rasters
 from geoalloc.inputs.rasters.raster_files import SUBDATASET
 
 ARCHIVE_PREFIXES = re.compile(r"(/vsi(zip|gzip|tar|7z|rar)/\{?)+")
@@ -28,7 +30,7 @@ def source_paths(*sources: object) -> list[Path]:
 def _names(source: object) -> list[str]:
     if isinstance(source, str | os.PathLike):
         path = files.split_source(os.fsdecode(source))[0]
-        return [files.plan_layer(path, layer) for layer in ("facilities", "regions")]
+        return [files.plan_layer(path, layer) for layer in ("facilities", "regions")] + _tiles(path)
     if isinstance(source, list | tuple):
         return [name for each in source if files.is_path(each) for name in _names(each)]
     if hasattr(type(source), "files"):  # rasterio
@@ -37,6 +39,13 @@ def _names(source: object) -> list[str]:
         encoding = getattr(source, "encoding", None)
         return _names(encoding.get("source")) if isinstance(encoding, dict) else []
     return []
+
+
+def _tiles(path: str) -> list[str]:
+    try:
+        return [str(each) for each in listed_rasters(path)]
+    except InputError:  # the reader says what is wrong with it
+        return []
 
 
 def _local_file(name: str, folder: Path = Path()) -> Path:

@@ -54,6 +54,7 @@ class Raster:
     says_density: bool
     area_unit: units.AreaUnit  # that a density is given for
     band: bands.Band = field(repr=False)
+    words: tuple[str, ...] = ()  # its unit first, then descriptions and names
 
     def read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         """Raw values, NaN where masked. Thread-safe. The result may be a view: do not write to it."""
@@ -98,6 +99,7 @@ def open_raster(
             says_density=unit is not None or any(map(units.DENSITY_WORDS.search, header.words)),
             area_unit=unit or units.SQUARE_KM,
             band=make_band(),
+            words=header.words,
         )
 
 

@@ -1,5 +1,6 @@
 """The ground's cells and their paces, from friction, from land cover, or from the market's own land."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from affine import Affine
 from geoalloc._support.arrays import Floats
 from geoalloc.errors import InputError, option, warn
 from geoalloc.inputs import files
+from geoalloc.inputs.demand.sources import listed_rasters
+from geoalloc.inputs.rasters.mosaic import combined
 from geoalloc.inputs.rasters.opening import Raster, open_raster
 from geoalloc.inputs.travel.speeds import Speeds, class_key
 from geoalloc.inputs.travel.surroundings import MARGIN_SHARE, Surroundings
@@ -25,6 +28,7 @@ USUAL_KMH = (0.2, 200.0)  # the limits of a friction surface's median
 FASTEST_KMH = 1000.0
 SLOWEST_KMH = 1e-5  # below this, a value marks what cannot be crossed
 LAND_METRES = (-500, 9000)
+FEET = re.compile(r"(us[ _-]?(survey[ _])?)?(ft|foot|feet)([ _]?us)?", re.IGNORECASE)
 PIXELS_AT_ONCE = 8_000_000
 
 ROUND_SIZES = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 2.5, 5]).ravel()  # of a cell, in metres
@@ -65,8 +69,8 @@ def land_cover_paces(source: Any, speeds: Speeds, around: Surroundings) -> Paces
     keys = [class_key(each) for each in classes.tolist()]
     if lacking := [each for each in keys if each not in speeds.kmh]:
         raise InputError(
-            f"{speeds.name} lacks these classes of {raster.name}: {files.listed(lacking, 40)}. "
-            "Add a row for each, with a speed of 0 if it cannot be crossed."
+            f"{files.sentence_start(speeds.name)} lacks these classes of {raster.name}: "
+            f"{files.listed(lacking, 40)}. Add a row for each, with a speed of 0 if it cannot be crossed."
         )
     which = np.searchsorted(classes, values).clip(max=len(keys))
     paces = np.array([60 / speeds.kmh[each] if speeds.kmh[each] else np.nan for each in keys] + [np.nan])
@@ -95,6 +99,7 @@ def own_frame(around: Surroundings, metres: float | None, pixel_km: float | None
 def heights_km(source: Any, xy: Floats, around: Surroundings) -> Floats:
     """The height at each point of the plane, between the nearest pixels; NaN where there is none."""
     raster = _opened(source, "elevation")
+    unit = 0.3048 if FEET.fullmatch(raster.words[0] if raster.words else "") else 1.0
     frame, top, left = _placed(raster, around, margin=np.inf)
     column, row = (frame.to_cells(xy) - 0.5).T
     inside = (np.abs(column - (frame.shape[1] - 1) / 2) <= frame.shape[1] / 2) & (
@@ -108,7 +113,7 @@ def heights_km(source: Any, xy: Floats, around: Surroundings) -> Floats:
         for strip in np.unique(strips[inside]):
             some = np.flatnonzero(strips == strip)
             upper, lower = max(int(row[some].min()), 0), min(int(row[some].max()) + 2, frame.shape[0])
-            metres = _values(raster, top + upper, top + lower, left + first, left + last)
+            metres = unit * _values(raster, top + upper, top + lower, left + first, left + last)
             known = (metres > LAND_METRES[0]) & (metres < LAND_METRES[1])
             at = [row[some] - upper, column[some] - first]
             total, weight = (
@@ -153,7 +158,7 @@ def _check_unit(median: float, unit: str, name: str) -> None:
 
 
 def _opened(source: Any, role: str) -> Raster:
-    """Open a raster, and put the refusals that speak of demand's options in travel's terms."""
+    """Open a raster or its tiles, and put the refusals that speak of demand's options in travel's terms."""
     if files.is_path(source):
         source = str(source)
     elif isinstance(source, np.ndarray):
@@ -161,7 +166,7 @@ def _opened(source: Any, role: str) -> Raster:
             f"A bare array has no place on the map. Give the {role} as a file, dataset or DataArray."
         )
     try:
-        return open_raster(source)
+        return combined([open_raster(each) for each in listed_rasters(source)], "mosaic")
     except InputError as error:
         words = str(error).partition(" If it is the demand")[0]
         words = words.replace(
