@@ -1,38 +1,40 @@
 """Roads and barriers, from any number of files and layers."""
 
 import os
-import re
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from geoalloc._support.arrays import Ints, Shapes
-from geoalloc.inputs import files
+from geoalloc.errors import InputError
+from geoalloc.inputs import files, labels
 from geoalloc.inputs.layers.features import Kind, Layer, kinds_of, open_layer, read_layer, single_parts
-from geoalloc.inputs.tables.headers import find_column, key
-from geoalloc.inputs.travel.road_rules import ACCESS, TAGS, Reckoning
-from geoalloc.inputs.travel.speeds import CLASS_COLUMNS, SPEED_COLUMNS
+from geoalloc.inputs.tables import columns, headers, sheets
+from geoalloc.inputs.travel.road_rules import DEFAULT_KMH, Reckoning
 from geoalloc.inputs.travel.surroundings import Surroundings
+from geoalloc.inputs.travel.tags import layer_tags
+from geoalloc.space.crs.plane import DEGREES
 from geoalloc.space.network.frame import check_size
 from geoalloc.space.network.roads import FEWER_ROADS, MAX_SEGMENTS, Meeting, Roads
 
-OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
+OSM_FORMS = ("pbf", "osm", "osm.gz", "osm.bz2")
 
 
 def read_roads(sources: Sequence[Any], reckoning: Reckoning, around: Surroundings) -> Roads:
     several, names = [], []
     for source in sources:
-        if files.is_path(source) and os.fsdecode(source).lower().endswith(OSM_ENDINGS):
+        if extract := _extract(source):
             from geoalloc.inputs.travel.osm import osm_roads
 
-            path = files.existing_path(os.fsdecode(source), "roads")
-            several.append(osm_roads(path, reckoning, around))
-            names.append(files.file_name(path))
+            several.append(osm_roads(*extract, reckoning, around))
+            names.append(files.file_name(extract[0]))
         else:
-            layer = _layer(source, "roads", "line", around)
+            layer = _checked(_opened(source, "roads", ("line",), around), "roads", "line", around)
             several.append(_layer_roads(layer, reckoning, around))
             names.append(layer.name)
     roads = Roads.together(several)
@@ -52,17 +54,13 @@ def read_barriers(sources: Sequence[Any], around: Surroundings) -> Shapes:
     """Single lines and polygons on the plane."""
     found = [np.empty(0, object)]
     for source in sources:
-        layer = open_layer(
-            source,
-            role="barriers",
-            kinds=("line", "polygon"),
-            default_crs=around.crs,
-            encoding=around.encoding,
-        )
-        layer = _layer(
+        layer = _opened(source, "barriers", ("line", "polygon"), around)
+        layer = _checked(
             layer, "barriers", "polygon" if "polygon" in kinds_of(layer.shapes) else "line", around
         )
-        parts = single_parts(_near(layer, single_parts(layer.shapes)[0], around))[0]
+        parts = single_parts(layer.shapes)[0]
+        cut = single_parts(around.trimmed(parts, layer.crs))[0]
+        parts = single_parts(_near(layer, cut if len(cut) else parts, around))[0]
         broken = (shapely.get_dimensions(parts) == 2) & ~shapely.is_valid(parts)
         parts[broken] = shapely.make_valid(parts[broken], method="structure")
         parts = single_parts(parts)[0]
@@ -70,17 +68,51 @@ def read_barriers(sources: Sequence[Any], around: Surroundings) -> Shapes:
     return np.concatenate(found)
 
 
-def _layer(source: Any, role: str, kind: Kind, around: Surroundings) -> Layer:
-    planar = around.crs is None
-    return read_layer(
-        source,
-        role=role,
-        kind=kind,
-        crs_option=None,
-        default_crs=around.crs,
-        planar=planar,
-        encoding=around.encoding,
-    )
+def _extract(source: Any) -> tuple[str, str] | None:
+    """The path and format of OpenStreetMap's own data, which a browser may have saved under any name."""
+    if not files.is_path(source):
+        return None
+    path, layer, subset = files.split_source(os.fsdecode(source))
+    if subset or layer not in (None, "lines"):
+        return None
+    path = files.existing_path(path, "roads")
+    form = next((form for form in OSM_FORMS if path.lower().endswith(f".{form}")), None)
+    with suppress(OSError), Path(path).open("rb") as file:
+        start = file.read(500)
+        if b"OSMHeader" in start[:20]:
+            form = "pbf"
+        elif b"<osm " in start and b"<" in start[:4]:
+            form = "osm"
+    return (path, form) if form else None
+
+
+def _opened(source: Any, role: str, kinds: tuple[Kind, ...], around: Surroundings) -> Layer:
+    """Only the features near the market, so that a country's file is no more than a town's."""
+    role = role if files.is_path(source) else f"layer of {role}"
+    if sheets.is_table(source):
+        layer = _table_layer(source, role, around)
+    else:
+        layer = open_layer(source, role=role, kinds=kinds, default_crs=around.crs, encoding=around.encoding)
+    if around.crs is None or (crs := labels.usable_crs(layer.crs)) is None:
+        return layer
+    far = around.lie_beyond(layer.shapes, crs)
+    return layer if (far | shapely.is_missing(layer.shapes)).all() else Layer(layer.name, layer.frame[~far])
+
+
+def _table_layer(source: Any, role: str, around: Surroundings) -> Layer:
+    table = sheets.read_table(source, role=role, titles=headers.GEOMETRIES, encoding=around.encoding)
+    if (column := headers.find_column(table.cells.columns, headers.GEOMETRIES)) is None:
+        raise InputError(
+            f"{files.sentence_start(table.name)} has no geometry. Give a layer of lines, or a table with a "
+            "column wkt, such as LINESTRING (7.1 50.5, 7.2 50.6)."
+        )
+    shapes, crs = columns.geometries(table, column)
+    cells = table.cells.drop(columns=[column, "geometry"], errors="ignore").reset_index(drop=True)
+    return Layer(table.name, gpd.GeoDataFrame(cells, geometry=shapes, crs=crs or DEGREES))
+
+
+def _checked(layer: Any, role: str, kind: Kind, around: Surroundings) -> Layer:
+    return read_layer(layer, role=role, kind=kind, crs_option=None, planar=around.crs is None)
 
 
 def _near(layer: Layer, shapes: Shapes, around: Surroundings) -> Shapes:
@@ -102,7 +134,8 @@ def _layer_roads(layer: Layer, reckoning: Reckoning, around: Surroundings) -> Ro
     shares = lengths / np.bincount(feature, lengths)[feature]
     lines = _near(layer, lines, around)
     near = ~shapely.is_missing(lines)
-    tags = _tags(layer.frame, reckoning.mode).iloc[feature[near]]
+    known = (reckoning.speeds.kmh if reckoning.speeds else {}, DEFAULT_KMH)
+    tags = layer_tags(layer.frame, layer.name, reckoning.mode, known).iloc[feature[near]]
     meeting = Meeting.AT_ENDS if "minutes" in tags else Meeting.ANYWHERE
     rules, usable = reckoning.rules(tags, layer.name, meeting)
     rules = rules._replace(minutes=rules.minutes * shares[near])
@@ -110,19 +143,6 @@ def _layer_roads(layer: Layer, reckoning: Reckoning, around: Surroundings) -> Ro
     return Roads(xy, np.zeros(len(xy), np.int64), shapely.get_num_coordinates(lines[near]), rules).where(
         usable
     )
-
-
-def _tags(frame: pd.DataFrame, mode: str) -> pd.DataFrame:
-    wanted: dict[str, Sequence[str]] = {tag: (key(tag),) for tag in ("minutes", *TAGS, *ACCESS[mode])}
-    wanted |= {"class": CLASS_COLUMNS, "speed": SPEED_COLUMNS}
-    found = {tag: find_column(frame.columns, names) for tag, names in wanted.items()}
-    tags = pd.DataFrame({tag: frame[own] for tag, own in found.items() if own is not None}, index=frame.index)
-    if "other_tags" in frame:  # where GDAL puts the rest of OpenStreetMap's tags
-        for tag in (*TAGS, *ACCESS[mode]):
-            if tag not in tags:
-                pattern = f'"{re.escape(tag)}"=>"([^"]*)"'
-                tags[tag] = frame["other_tags"].fillna("").astype(str).str.extract(pattern)[0]
-    return tags
 
 
 def _any_on_land(roads: Roads, land: shapely.Geometry) -> bool:

@@ -1,6 +1,6 @@
 """The market and the land around it, which is all that is read of a travel input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from geoalloc.space.network.frame import Frame, smoothly
 # Trips may leave the market by this share of its width, or by the least margin if that is more.
 MARGIN_SHARE = 0.25
 LEAST_MARGIN_KM = 25.0
+WIDE_KM = 5000
 FINE_LATTICE_KM = 0.5  # moves a point by a centimetre at most
 
 
@@ -28,11 +29,40 @@ class Surroundings:
     plane: Plane
     land: shapely.Geometry  # on the plane
     encoding: str | None  # of its files, where the user has said
+    least_margin_km: float = LEAST_MARGIN_KM
 
     @cached_property
     def box(self) -> Floats:
-        margin = max(MARGIN_SHARE * extent(self.land), LEAST_MARGIN_KM)
+        margin = max(MARGIN_SHARE * extent(self.land), self.least_margin_km)
         return np.add(self.land.bounds, [-margin, -margin, margin, margin])
+
+    def holding(self, frame: Frame) -> "Surroundings":
+        """Widened to all of the ground, lest people walk round the end of what was read of a river."""
+        rows, columns = frame.shape
+        xy = frame.to_plane(_lattice(np.array([0, 0, columns, rows])))
+        beyond = np.hstack([self.land.bounds[:2] - xy, xy - self.land.bounds[2:]])
+        return replace(self, least_margin_km=beyond.max(where=np.isfinite(beyond), initial=LEAST_MARGIN_KM))
+
+    def lie_beyond(self, shapes: Shapes, crs: CRS) -> Bools:
+        """Which shapes are out of reach, going by their bounds in their own CRS."""
+        bounds = shapely.bounds(shapes)
+        apart = [(bounds[:, :2] > box[2:]) | (bounds[:, 2:] < box[:2]) for box in self._boxes(crs)]
+        return np.any(apart, axis=2).all(axis=0)
+
+    def trimmed(self, shapes: Shapes, crs: CRS | None) -> Shapes:
+        """Cut down single lines and polygons that are too wide for the plane, such as an ocean."""
+        if crs is None:
+            return shapes
+        wide = np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) * km_per_unit(crs) > WIDE_KM
+        for i in np.flatnonzero(wide) if crs.is_geographic else ():
+            outline = shapes[i].exterior if shapes[i].geom_type == "Polygon" else shapes[i]
+            steps = np.abs(np.diff(shapely.get_coordinates(outline)[:, 0]))
+            wide[i] = not ((steps > 300) & (steps < 359.999)).any()  # else it only leaps across 180°
+        cut = (
+            shapely.intersection(shapely.make_valid(shapes[wide]), shapely.box(*box))
+            for box in self._boxes(crs)
+        )
+        return np.concatenate([shapes[~wide], *cut])
 
     def reaches(self, bounds: Floats) -> Bools:
         """Which rows of bounds on the plane overlap the surroundings."""
@@ -51,8 +81,7 @@ class Surroundings:
 
     def degrees(self) -> Floats:
         """West, south, east and north of the surroundings."""
-        x, y = np.meshgrid(*np.linspace(self.box[:2], self.box[2:], 50).T)
-        lonlat = self.in_crs(np.column_stack([x.ravel(), y.ravel()]), DEGREES)
+        lonlat = self.in_crs(_lattice(self.box), DEGREES)
         return np.r_[lonlat.min(axis=0), lonlat.max(axis=0)]
 
     def in_cells(self, frame: Frame) -> shapely.Geometry:
@@ -93,6 +122,17 @@ class Surroundings:
             "Check that both show the same place, and their CRSs."
         )
 
+    def _boxes(self, crs: CRS) -> list[Floats]:
+        """A little more than the surroundings in `crs`; in degrees, also a turn to either side."""
+        xy = self.in_crs(_lattice(self.box), crs)
+        if not np.isfinite(xy).all():
+            return [np.array([-1e12, -1e12, 1e12, 1e12])]
+        slack = np.ptp(xy, axis=0) / 10
+        box = np.r_[xy.min(axis=0) - slack, xy.max(axis=0) + slack]
+        return [
+            box + np.array([turn, 0, turn, 0]) for turn in ((0, -360, 360) if crs.is_geographic else (0,))
+        ]
+
     def _reaches_180(self) -> bool:
         west, _, east, _ = self.degrees()
         return bool(west <= -180 or east >= 180)
@@ -100,3 +140,8 @@ class Surroundings:
     def _longitude(self, crs: CRS) -> float:
         middle = (self.box[:2] + self.box[2:]) / 2
         return float(self.plane.points_back(middle[None], crs)[0, 0])
+
+
+def _lattice(box: Floats) -> Floats:
+    x, y = np.meshgrid(*np.linspace(box[:2], box[2:], 50).T)
+    return np.column_stack([x.ravel(), y.ravel()])

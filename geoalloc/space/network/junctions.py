@@ -11,6 +11,7 @@ from geoalloc.space.network.roads import MAX_SEGMENTS, Meeting, Roads
 
 TOUCH_KM = 1e-5
 NEAR_KM = 0.005  # a loose end joins the lines this near to it
+MOVED_KM = 0.1  # nodes of one id that lie farther apart are from files that number them differently
 STATION_ROUNDING = 2.0**-26  # makes one station of a place where several lines cross
 PAIRS_AT_ONCE = 1_000_000
 
@@ -19,7 +20,9 @@ def junctions(roads: Roads) -> Floats:
     meeting, ends = roads.rules.meeting, roads.ends()
     mapped = np.flatnonzero(np.repeat(meeting == Meeting.AT_NODES, roads.sizes))
     finished = ends[meeting == Meeting.AT_ENDS].ravel()
-    joins: list[np.ndarray] = [mapped[_equal(roads.ids[mapped])], finished[_coincident(roads.xy[finished])]]
+    shared = mapped[_equal(roads.ids[mapped])]
+    shared = shared[np.hypot(*(roads.xy[shared[:, 0]] - roads.xy[shared[:, 1]]).T) < MOVED_KM]
+    joins: list[np.ndarray] = [shared, finished[_coincident(roads.xy[finished])]]
     if (meeting == Meeting.ANYWHERE).any() or (len(mapped) and len(finished)):
         segments = _Segments(roads)
         joins += [segments.crossings(), segments.meetings_of_ends()]
@@ -28,7 +31,7 @@ def junctions(roads: Roads) -> Floats:
 
 def _equal(keys: np.ndarray) -> Ints:
     """Enough pairs of indices to connect all equal keys."""
-    order = np.argsort(keys)
+    order = np.argsort(keys, kind="stable")  # keeps each file's together
     same = np.flatnonzero(keys[order[:-1]] == keys[order[1:]])
     return np.column_stack([order[same], order[same + 1]])
 

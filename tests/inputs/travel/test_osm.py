@@ -72,6 +72,11 @@ def test_ways_meet_only_at_shared_nodes(tmp_path, square, middle, expected, form
         ({"route": "ferry"}, "drive", 15, 15),
         ({"route": "ferry", "duration": "01:20"}, "walk", 6 * KM, 6 * KM),
         ({"route": "ferry", "duration": "PT30M"}, "drive", 16 * KM, 16 * KM),
+        ({"route": "ferry", "duration": "1 h 20 min"}, "drive", 6 * KM, 6 * KM),
+        ({"route": "ferry", "duration": "P1DT"}, "drive", KM / 3, KM / 3),
+        ({"route": "ferry", "highway": "trunk", "duration": "30"}, "drive", 16 * KM, 16 * KM),
+        ({"highway": "primary", "maxspeed": "50;40"}, "drive", 40, 40),
+        ({"highway": "track", "motor_vehicle": "forestry"}, "drive", 0, 0),
     ],
 )
 def test_tags_give_the_speed_each_way(tmp_path, square, tags, mode, there, back):
@@ -84,6 +89,27 @@ def test_tags_give_the_speed_each_way(tmp_path, square, tags, mode, there, back)
 def test_a_way_is_broken_where_its_nodes_are_missing(tmp_path, square):
     path = extract(tmp_path, ([7, 1, 99, 3, 6], {"highway": "primary"}))
     assert minutes(square, path, 7, 1, 3)[0] == pytest.approx([0, 4 * KM, np.inf], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["STREETS.OSM", "map", "streets.osm|layername=lines"])
+def test_an_extract_is_known_under_any_name(tmp_path, square, name):
+    path = extract(tmp_path, ([1, 2, 3], {"highway": "primary"}), ([4, 5, 6], {"highway": "primary"}))
+    path.rename(tmp_path / name.partition("|")[0])
+    assert minutes(square, str(tmp_path / name), 1, 3, 6)[0] == pytest.approx([0, 8 * KM, np.inf], rel=0.01)
+
+
+@pytest.mark.parametrize("mark", ["action='delete'", 'visible="false"'])
+def test_a_way_that_an_editor_deleted_is_gone(tmp_path, square, mark):
+    path = extract(tmp_path, ([1, 3], {"highway": "primary"}), ([1, 7, 4, 2, 3], {"highway": "primary"}))
+    path.write_text(path.read_text().replace('<way id="1"', f'<way id="1" {mark}'))
+    assert minutes(square, path, 1, 3)[0, 1] == pytest.approx(16 * KM, rel=0.01)
+
+
+def test_two_files_that_use_one_id_for_different_nodes_stay_apart(tmp_path, square):
+    first = extract(tmp_path, ([7, 1], {"highway": "primary"})).rename(tmp_path / "first.osm")
+    second = extract(tmp_path, ([7, 1], {"highway": "primary"}))
+    second.write_text(second.read_text().replace('lon="0.01"', 'lon="0.09"'))
+    assert minutes(square, [first, second], 1, 3)[0, 1] == np.inf
 
 
 def test_a_drawn_road_joins_an_extract(tmp_path, square):
