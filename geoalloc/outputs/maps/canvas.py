@@ -77,9 +77,9 @@ class Canvas:
         self.ax.add_collection(PatchCollection([PathPatch(_path(areas), **style)], match_original=True))
         self.legend.append(Patch(label=label, **style))
 
-    def draw_roads(self, roads: Shapes) -> None:
+    def draw_roads(self, roads: Shapes, width: float) -> None:
         lines = [shapely.get_coordinates(road) for road in roads]
-        self.ax.add_collection(LineCollection(lines, color=colours.ROAD, linewidth=0.22, alpha=0.6))
+        self.ax.add_collection(LineCollection(lines, color=colours.ROAD, linewidth=width, alpha=0.6))
 
     def draw_outline(self) -> None:
         outline = PathPatch(_path(self.view.areas), fill=False, edgecolor=colours.INK, linewidth=0.7)

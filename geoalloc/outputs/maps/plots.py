@@ -44,7 +44,7 @@ def plot_plan(
     if len(scene.covered):
         canvas.draw_covered(scene.covered, wording.within_label(record.info))
     if len(scene.roads):
-        canvas.draw_roads(scene.roads)
+        canvas.draw_roads(scene.roads, scene.road_width)
     if len(scene.unreached):
         canvas.draw_unreached(scene.unreached)
     if scene.fills:

@@ -16,6 +16,7 @@ from geoalloc.record import Picture, PlanRecord, TimeMap
 
 # More road than this many times the side of the land's area would bury the rest.
 ROAD_LENGTH = 60
+ROAD_WIDTHS = (0.23, 0.6)  # in points
 ROAD_DETAIL = 1 / 1500  # of the map's size
 
 
@@ -30,6 +31,12 @@ class Scene:
     roads: Shapes
     closed: Floats
     covered: Shapes
+
+    @property
+    def road_width(self) -> float:
+        """A few main roads can be bolder than a town's streets."""
+        sides = shapely.length(self.roads).sum() / shapely.area(self.view.areas).sum() ** 0.5
+        return float(np.interp(sides, (ROAD_LENGTH / 10, ROAD_LENGTH / 2), ROAD_WIDTHS[::-1]))
 
 
 def make_scene(

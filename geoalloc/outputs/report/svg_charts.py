@@ -14,6 +14,7 @@ from geoalloc.record import PlanInfo
 
 WIDTH, HEIGHT = 520.0, 190.0
 LEFT, RIGHT, TOP, BOTTOM = 62.0, 505.0, 20.0, 158.0
+LETTER_WIDTH = 5.5
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,8 @@ def distance_chart(info: PlanInfo) -> str:
             parts += [element("path", d=f"M370,{y}h22", class_="curve", **style), text(name, 397.0, y + 3)]
     if info.within is not None and (standard := info.trip("within")) is not None and standard <= reach:
         share = info.within / info.all_demand
-        parts += _mark(
-            axes.place(standard, 100 * share)[0],
-            f"{percent(share)} within {wording.standard(info)} {info.unit}",
-            above=share < 0.9,
-        )
+        words = f"{percent(share)} within {wording.standard(info)} {info.unit}"
+        parts += _mark_on_a_rise(axes.place(standard, 100 * share)[0], words, above=share < 0.9)
     return drawing(parts, WIDTH, HEIGHT, f"Share of demand by {measure} to its facility")
 
 
@@ -107,6 +105,23 @@ def _dotted_curve(xy: Floats) -> list[str]:
     return [line, *(element("circle", cx=x, cy=y, r=2, fill=colours.EXISTING) for x, y in xy)]
 
 
+def _mark_on_a_rise(at: Floats, words: str, *, above: bool) -> list[str]:
+    """A rising curve leaves room to the upper left of a point, and to its lower right."""
+    x, y = at
+    width = LETTER_WIDTH * len(words)
+    if above and x - width > LEFT:
+        place, anchor = (x - 6, y - 5), "end"
+    elif x + width < RIGHT:
+        place, anchor = (x + 8, min(y + 11, BOTTOM - 3)), "start"
+    else:
+        return _mark(at, words, above=above)
+    return [_dot(at), text(words, *place, class_="label", font_weight="bold", text_anchor=anchor)]
+
+
+def _dot(at: Floats) -> str:
+    return element("circle", cx=at[0], cy=at[1], r=3.8, fill=colours.NEW, stroke="white")
+
+
 def _mark(at: Floats, words: str, *, above: bool) -> list[str]:
     """A dot and its label, on the side that the curve leaves free."""
     x, y = at
@@ -118,4 +133,4 @@ def _mark(at: Floats, words: str, *, above: bool) -> list[str]:
         font_weight="bold",
         text_anchor="middle",
     )
-    return [element("circle", cx=x, cy=y, r=3.8, fill=colours.NEW, stroke="white"), label]
+    return [_dot(at), label]

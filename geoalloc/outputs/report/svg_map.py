@@ -20,7 +20,7 @@ from geoalloc.record import Picture, PlanRecord, TimeMap
 
 # With the title and the headline figures, this fills one sheet of A4 or Letter.
 WIDTH, MOST_HEIGHT = 520.0, 540.0
-ROADS: dict[str, Any] = {"fill": "none", "stroke": colours.ROAD, "stroke_width": 0.25, "opacity": 0.6}
+ROADS: dict[str, Any] = {"fill": "none", "stroke": colours.ROAD, "opacity": 0.6}
 COVERED: dict[str, Any] = {"fill": colours.COVERED, "fill_opacity": colours.COVERED_OPACITY}
 UNREACHED: dict[str, Any] = {"fill": colours.UNREACHED, "stroke": colours.UNREACHED, "stroke_width": 0.5}
 
@@ -43,7 +43,7 @@ def svg_map(record: PlanRecord, picture: Picture | None, times: TimeMap | None =
     parts += [element("path", d=_outline(page, area), **COVERED) for area in scene.covered]
     if len(scene.roads):
         lines = "".join(points(_to_svg(page, shapely.get_coordinates(road))) for road in scene.roads)
-        parts.append(element("path", d=lines, **ROADS))
+        parts.append(element("path", d=lines, stroke_width=scene.road_width, **ROADS))
     parts += [element("path", d=_outline(page, area), **UNREACHED) for area in scene.unreached]
     parts += [
         element("path", tips[region], id=f"{key}{index}", d=outline, **_region_style(fill))
