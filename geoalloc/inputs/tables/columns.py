@@ -18,16 +18,24 @@ SAMPLED_ROWS = 1000
 
 def named(table: Table, wanted: str, option_name: str) -> str | None:
     """The one column that is meant by `wanted`, which the option `option_name` can change."""
-    for spell in (str, lambda name: str(name).casefold(), headers.key):
+    # "People" may mean "People (2020)", but "People (2010)" may not.
+    loosest = headers.key if headers.key(wanted) == _letters(wanted) else _letters
+    for spell in (str, lambda name: str(name).casefold(), loosest):
         found = [column for column in table.cells.columns if spell(column) == spell(wanted)]
         if len(found) > 1:
             raise InputError(
                 f"There are {len(found)} columns of {option_name} in {table.name}: {files.listed(found)}. "
                 f"Name one with {option(option_name)}{', or set that to none' * (option_name == 'capacity')}."
             )
+        if found and found[0] in table.repeated:
+            raise InputError(f"Several columns of {table.name} are called {found[0]}. Rename all but one.")
         if found:
             return found[0]
     return None
+
+
+def _letters(title: object) -> str:
+    return headers.key(re.sub(r"[][()]", "", str(title)))
 
 
 def numeric(table: Table) -> list[str]:
@@ -80,13 +88,18 @@ def amounts(table: Table, column: str) -> Floats:
 
 
 def geometries(table: Table, column: str) -> tuple[Shapes, CRS | None]:
-    """The shapes in a column of WKT, and the CRS if PostGIS's SRID= prefix gives one."""
+    """The shapes in a column of WKT or WKB, and the CRS if PostGIS's SRID gives one."""
     cells = table.cells[column].to_numpy(dtype=object)
     ready = shapely.is_geometry(cells)
     texts = np.frompyfunc(str, 1, 1)(np.where(ready, "", cells))
     shapes = np.where(ready, cells, shapely.from_wkt(texts, on_invalid="ignore"))
     codes = set()
     for i in np.flatnonzero(shapely.is_missing(shapes)):
+        if isinstance(cells[i], bytes) or headers.HEX_WKB.fullmatch(texts[i]):
+            shapes[i] = shapely.from_wkb(cells[i], on_invalid="ignore")
+            if shapes[i] is not None:
+                codes |= {str(shapely.get_srid(shapes[i]))} - {"0"}
+                continue
         prefix, _, text = texts[i].rpartition(";")
         codes.update(re.findall(r"(?i)SRID=([1-9]\d*)", prefix))
         shapes[i] = shapely.from_wkt(text, on_invalid="ignore")

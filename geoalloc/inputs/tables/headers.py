@@ -16,7 +16,10 @@ NORTHINGS = ("y", "northing", "ycoord", "coordy", "pointy", "ycoordinate")
 GEOMETRIES = ("wkt", "geometry", "geom", "thegeom", "wktgeom", "geometrywkt")
 NAMES = ("name", "nom", "nombre", "nome")
 FACILITY_NAME = re.compile(r"(health)?(facility|fac|hf|site|clinic|hospital|school|store)(n|na|nam|name)")
+FACILITY_WORDS = ("facility", "healthfacility", "officialname")
 WKT = re.compile(r"(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)[ZM ]*\(", re.IGNORECASE)
+PLACE_WORDS = re.compile(r"gps|utm|coord|wgs|geo|centroid")
+HEX_WKB = re.compile(r"0[01][0-9a-f]{40,}", re.IGNORECASE)
 HXL_TAG = re.compile(r"#[a-z]\w*(\s*\+\w+)*", re.IGNORECASE)
 MOST_TIERS = 3  # rows of one header
 
@@ -40,6 +43,7 @@ def name_column(columns: Sequence[str]) -> str | None:
     if (plain := find_column(columns, NAMES)) is not None:
         return plain
     of_facility = [column for column in columns if FACILITY_NAME.fullmatch(key(column))]
+    of_facility = of_facility or [column for column in columns if key(column) in FACILITY_WORDS]
     found = of_facility or [column for column in columns if set(_words(column)) & set(NAMES)]
     return found[0] if len(found) == 1 else None
 
@@ -51,7 +55,9 @@ def coordinate_columns(columns: Sequence[str], *, projected: bool = False) -> tu
         found = tuple(column for names in axes if (column := find_column(columns, names)) is not None)
         if len(found) == len(axes):
             return found
-    pairs = _degree_pairs(columns)
+    # Not any pair: pandas calls the twins of a join people_x and people_y.
+    others_xy = [pair for pair in _pairs(columns, ["x"], ["y"]) if PLACE_WORDS.search(key(pair[0]))]
+    pairs = _degree_pairs(columns) or others_xy
     return pairs[0] if len(pairs) == 1 else ()
 
 
@@ -78,7 +84,7 @@ def find_header(rows: Rows, titles: Sequence[str] | None) -> int | None:
         if titles is not None:
             found = sum(map(bool, cells)) > 1 and find_column(cells, list(map(key, titles))) is not None
         elif len(columns := coordinate_columns(cells)) == 1:
-            found = any(WKT.match(cell) for row in rows[at + 1 :] for cell in row)
+            found = any(WKT.match(cell) or HEX_WKB.match(cell) for row in rows[at + 1 :] for cell in row)
         else:
             found = bool(columns or _degree_pairs(cells))
         if found:
@@ -167,5 +173,9 @@ def _stem(column: str, axis: Sequence[str]) -> list[str] | None:
 
 def _degree_pairs(columns: Sequence[str]) -> list[tuple[str, str]]:
     """Columns such as gps_longitude and gps_latitude, whose titles differ in that word alone."""
-    longitudes = [(column, stem) for column in columns if (stem := _stem(column, LONGITUDES))]
-    return [(x, y) for x, stem in longitudes for y in columns if _stem(y, LATITUDES) == stem]
+    return _pairs(columns, LONGITUDES, LATITUDES)
+
+
+def _pairs(columns: Sequence[str], across: Sequence[str], up: Sequence[str]) -> list[tuple[str, str]]:
+    firsts = [(column, stem) for column in columns if (stem := _stem(column, across))]
+    return [(x, y) for x, stem in firsts for y in columns if _stem(y, up) == stem]

@@ -51,7 +51,15 @@ def read_table(
 def _frame_table(frame: pd.DataFrame, name: str) -> Table:
     cells = features.with_index_as_columns(pd.DataFrame(frame))
     cells = cells.set_axis(range(1, len(frame) + 1)).dropna(how="all")
-    return Table(name, headers.with_unique_columns(cells, name))
+    return _table(name, cells)
+
+
+def _table(name: str, cells: pd.DataFrame, delimiter: str | None = None) -> Table:
+    twins = {
+        title: cells.loc[:, cells.columns == title] for title in cells.columns[cells.columns.duplicated()]
+    }
+    repeated = (str(title) for title, own in twins.items() if not own.iloc[:, 0].equals(own.iloc[:, -1]))
+    return Table(name, headers.with_unique_columns(cells, name), delimiter, repeated=frozenset(repeated))
 
 
 def _choose(
@@ -96,7 +104,7 @@ def _sheet_table(sheet: Sheet, at: int, name: str) -> Table:
     cells = pd.DataFrame(np.where(filled, body.to_numpy(), None), body.index, dtype=object)
     kept = [i for i, title in enumerate(titles) if title or filled[:, i].any()]
     cells = cells[kept].set_axis([titles[i] or f"column_{i + 1}" for i in kept], axis=1)
-    return Table(name, headers.with_unique_columns(cells, name), sheet.delimiter)
+    return _table(name, cells, sheet.delimiter)
 
 
 def _check_widths(rows: pd.Index, filled: Bools, width: int, name: str, delimiter: str) -> None:

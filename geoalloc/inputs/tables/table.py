@@ -20,6 +20,7 @@ class Table:
     cells: pd.DataFrame
     delimiter: str | None = None  # of a text file
     decimal_mark: str | None = None  # where its coordinates show one
+    repeated: frozenset[str] = frozenset()  # titles of several columns that differ
 
     def only(self, chosen: Bools) -> "Table":
         return replace(self, cells=self.cells[chosen])

@@ -159,3 +159,20 @@ def test_zero_zero_is_no_place_unless_the_market_holds_it():
             assert len(demand(source).xy) == 2
         assert len(sites(source, market=read_market(box(-2, -1, 2, 9), default_crs=4326)).xy) == 3
     assert len(sites(table, planar=True).xy) == 3
+
+
+def test_a_database_dump_has_its_geometry_as_wkb(tmp_path):
+    projected = shapely.set_srid(POINTS.to_crs(32632).geometry.to_numpy(), 32632)
+    dump = pd.DataFrame({"id": [1, 2], "geom": shapely.to_wkb(projected, hex=True, include_srid=True)})
+    dump.to_csv(tmp_path / "a.csv", index=False)
+    found = sites(tmp_path / "a.csv")
+    assert found.crs == 32632 and (found.xy == shapely.get_coordinates(projected)).all()
+    assert sites(pd.DataFrame({"geometry": POINTS.to_wkb().geometry})).xy.tolist() == XY
+
+
+def test_coordinates_and_names_as_master_lists_title_them(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "District name,Facility,GPS_Y,GPS_X,beds_x,beds_y\nNorth,Quay,50.5,7.125,3,4"
+    )
+    found = sites(tmp_path / "a.csv")
+    assert (found.names, found.xy.tolist()) == (["Quay"], XY[:1])
