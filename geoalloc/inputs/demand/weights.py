@@ -8,23 +8,28 @@ from geoalloc._support.arrays import Floats
 from geoalloc.errors import InputError, OptionError, option, warn
 from geoalloc.inputs import files
 from geoalloc.inputs.layers.features import sentence_start
+from geoalloc.inputs.rasters import units
 from geoalloc.inputs.tables import columns
 from geoalloc.inputs.tables.table import Table
 
 DEMAND_WORDS = re.compile(
     r"pop(?!up)|pobl|people|person|pessoa|demand|weight|count(?![ry])|total|resident|habit|einw|bev[oö]lk"
-    r"|household|hh|dwelling|m[eé]nage|pupil|student|patient|customer|order|visit|call|case|job|volume|^n$",
+    r"|household|hh|dwelling|m[eé]nage|pupil|student|patient|customer|order|visit|call|case|job|volume|^n$"
+    r"|^z$|^value$|general_20|famil|child|women|elderly|birth|enrol|benefici|inwoner|penduduk|ludno|obyv"
+    r"|n[uü]fus|населен|жител|人口|سكان",
     re.IGNORECASE,
 )
-DENSITY_WORDS = re.compile(r"dens|dichte|km2|km²|sq_?km", re.IGNORECASE)
+DENSITY_WORDS = re.compile(r"(?<!resi)dens|dichte|km2|km²|sq_?km", re.IGNORECASE)
+# As in Esri's POP_SQMI, where "per" goes without saying.
+BARE_AREA = re.compile(r"(?<=[a-z\d])_(?=(sq_?mi|sq_?km|km2|mi2|ha|acre)$)", re.IGNORECASE)
 
 
 def row_weights(table: Table, weight: str | None, *, polygons: bool, density: bool) -> Floats:
     if weight is None:
         return _one_each(table, polygons)
-    if not isinstance(weight, str):
+    if not isinstance(weight, str) and not (isinstance(weight, int) and str(weight) in table.cells):
         raise OptionError(f"weight must be the name of a column, not a {type(weight).__name__}.")
-    if (column := columns.named(table, weight, "weight")) is None:
+    if (column := columns.named(table, str(weight), "weight")) is None:
         raise InputError(f"{sentence_start(table.name)} has no column {weight!r}. {_on_offer(table)}")
     amounts = columns.amounts(table, column)
     if (blank := np.isnan(amounts)).all():
@@ -35,12 +40,21 @@ def row_weights(table: Table, weight: str | None, *, polygons: bool, density: bo
         raise InputError(f"{sentence_start(table.name)} holds no demand: {column} is 0 in every row.")
     if (vast := amounts > 1e60).any():
         raise InputError(f"In {table.name}, {column} is too large to compute with in {table.rows(vast)}.")
-    if polygons and not density and DENSITY_WORDS.search(str(column)):
+    unit = area_unit(str(column))
+    if polygons and density and unit.km2 != 1:
+        warn(f"The column {column} of {table.name} was read as a density per {unit.name}, going by its name.")
+        amounts = amounts / unit.km2
+    if polygons and not density and (unit.km2 != 1 or DENSITY_WORDS.search(str(column))):
         warn(
             f"The column {column} of {table.name} seems to hold densities, but was read as a count for each "
-            f"polygon. If its values are per km², set {option('values')} to density."
+            f"polygon. If its values are per {unit.name}, set {option('values')} to density."
         )
     return np.nan_to_num(amounts)
+
+
+def area_unit(title: str) -> units.AreaUnit:
+    """The area for which a column of that title would give densities."""
+    return units.area_unit([title, BARE_AREA.sub(" per ", title)]) or units.SQUARE_KM
 
 
 def _one_each(table: Table, polygons: bool) -> Floats:

@@ -107,7 +107,8 @@ def layer_reading(values: str, options: dict[str, Any]) -> str:
         spread = options.get("spread")
         return f"{weight} at each" + (f", smoothed over {exact(float(spread))} km" if spread else "")
     shape = f"shaped by {one_line(options['spread_by'])}" if "spread_by" in options else "spread evenly"
-    return f"{weight} {'per square km ' * (values == 'density')}in each, {shape}"
+    per = f"per {options.get('density_per', 'square km')} " * (values == "density")
+    return f"{weight} {per}in each, {shape}"
 
 
 def edge_fact(values: str, outside: float, demand: float) -> tuple[str, str]:

@@ -152,3 +152,22 @@ def test_real_polygons_agree_with_a_sampling_of_them(shared, file, weight, total
 def test_real_points_keep_their_total(shared):
     table = shared / "data" / "porto-alegre-streets" / "poa_hexgrid.csv"
     assert Demand.from_layer(table, weight="population").total == 812_935
+
+
+@pytest.mark.parametrize(("column", "km2"), [("people_per_ha", 0.01), ("POP_SQMI", 1.609344**2)])
+def test_a_columns_name_gives_its_unit_of_area(column, km2):
+    tracts = layer(HALVES, **{column: [1, 2]})
+    with pytest.warns(GeoallocWarning, match="read as a density per"):
+        assert Demand.from_layer(tracts, weight=column, values="density").total == pytest.approx(48 / km2)
+    with pytest.warns(GeoallocWarning, match="seems to hold densities"):
+        Demand.from_layer(tracts, weight=column)
+
+
+def test_another_column_is_never_taken_for_the_weight(tmp_path):
+    path = tmp_path / "villages.csv"
+    path.write_text("lon,lat,People (2010),men,men\n7,50,1,2,3\n7.1,50.1,4,5,6\n")
+    assert Demand.from_layer(path, weight="people").total == 5
+    with pytest.raises(InputError, match="has no column"):
+        Demand.from_layer(path, weight="People (2020)")
+    with pytest.raises(InputError, match=r"Several columns .* men"):
+        Demand.from_layer(path, weight="men")
