@@ -53,7 +53,7 @@ def valid_pixels(raster: Raster) -> Market:
         shape, lambda at: placement.to_crs(np.minimum(at * side, (raster.width, raster.height)))
     )
     shape = areas_of(shape if shape.is_valid else shapely.make_valid(shape, method="structure"))
-    return Market(f"the valid pixels of {raster.name}", raster.crs, shape)
+    return Market(f"the valid pixels of {raster.name}", raster.crs, shape, is_implied=True)
 
 
 def _valid_in_strip(raster: Raster, top: int, bottom: int, side: int) -> Bools:

@@ -39,16 +39,35 @@ def listed_rasters(source: object) -> list[object]:
 def _files_meant(path: str) -> list[str]:
     path = os.path.expanduser(path)  # noqa: PTH111  Path's own methods raise on odd names
     if os.path.isdir(path) and not _opens_as_raster(path):  # noqa: PTH112
-        inside = [str(each) for each in Path(path).iterdir() if not each.name.startswith(".")]
-        found = [each for each in inside if files.suffix(each) in files.RASTER_SUFFIXES]
-        # A mosaic stands for the tiles that lie beside it.
-        return sorted([each for each in found if files.suffix(each) == ".vrt"] or found)
+        return _tiles_in(Path(path))
     if os.path.lexists(path) or not set(path) & set("*?[") or path.startswith("/vsi") or "\0" in path:
         return []
     found = sorted(glob.glob(path, recursive=True))  # noqa: PTH207
     if not found and "*" in path and "|" not in path and "://" not in path:
         raise InputError(f"No file matches the pattern {path}. Check its spelling and its folder.")
     return [each for each in found if files.suffix(each) in TILE_SUFFIXES] or found  # not their sidecars
+
+
+def _tiles_in(folder: Path, *, deeper: bool = True) -> list[str]:
+    inside = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+    # A mosaic stands for the tiles that lie beside it.
+    if mosaics := [str(each) for each in inside if each.suffix.lower() == ".vrt"]:
+        return mosaics
+    loose = {each.name: str(each) for each in inside if each.suffix.lower() in files.RASTER_SUFFIXES}
+    # An archive that was unpacked beside itself must not count twice.
+    packed = [str(each) for each in inside if _packed_rasters(each) - set(loose)]
+    if loose or packed or not deeper:
+        return sorted([*loose.values(), *packed])
+    # Tiles that were downloaded as archives unpack into a folder each.
+    folders = [each for each in inside if each.is_dir() and os.access(each, os.R_OK | os.X_OK)]
+    return [tile for each in folders for tile in _tiles_in(each, deeper=False)]
+
+
+def _packed_rasters(path: Path) -> set[str]:
+    if path.suffix.lower() == ".zip":
+        return {files.file_name(name) for name in files.zip_names(str(path), files.RASTER_SUFFIXES)}
+    is_raster = path.suffix.lower() == ".gz" and files.suffix(path.stem) in files.RASTER_SUFFIXES
+    return {path.stem} if is_raster else set()
 
 
 def is_layer(path: str) -> bool:

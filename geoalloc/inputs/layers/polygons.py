@@ -36,6 +36,7 @@ class Market:
     name: str
     crs: CRS | None  # None for a function's plane, in km
     shape: shapely.MultiPolygon
+    is_implied: bool = False  # by where there is demand
 
 
 def read_market(

@@ -1,17 +1,34 @@
-"""What to tell of sites that do not stand on a network's ground or roads."""
+"""What to tell of land and sites that do not join a network's ground or roads."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
 from geoalloc._support.arrays import Bools, Floats, Ints
 from geoalloc.errors import InputError, warn
+from geoalloc.inputs.layers.polygons import Market
 from geoalloc.inputs.tables.sites import Sites
 
 if TYPE_CHECKING:
     from geoalloc.space.network.network import Network
+
+MANY_PIECES = 20
+MAINLAND_SHARE = 0.9
+
+
+def warn_of_scattered_ground(market: Market, travel_options: dict[str, Any]) -> None:
+    """Settled pixels or hexagons make a market of many pieces, and the land between them passes for water."""
+    if not travel_options.get("off_road_speed") or not market.is_implied:
+        return
+    areas = shapely.area(shapely.get_parts(market.shape))
+    if len(areas) > MANY_PIECES and areas.max() < MAINLAND_SHARE * areas.sum():
+        warn(
+            f"The only ground is {market.name}, in {len(areas):,} pieces, and nobody can walk between them. "
+            "Unless water parts them, give a market."
+        )
 
 
 def warn_of_misplaced(network: Network, existing: Sites, points: Floats) -> None:

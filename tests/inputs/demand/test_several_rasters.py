@@ -1,3 +1,6 @@
+import gzip
+import zipfile
+
 import numpy as np
 import pytest
 import rasterio
@@ -91,3 +94,31 @@ def test_the_comoros_warn_of_their_coast_and_belgium_does_not(shared):
     assert "outside the market 1" not in repr(
         Demand.from_raster(belgium / "POP.tif", belgium / "BEL.geojson")
     )
+
+
+def test_a_folder_counts_each_tile_once_whether_packed_or_not(tmp_path):
+    for row in (0, 20, 40):
+        tile = write(tmp_path / f"{row}.tif", PEOPLE[row : row + 20], row)
+        if row < 40:
+            with zipfile.ZipFile(tile.with_suffix(".zip"), "w") as archive:
+                archive.write(tile, tile.name)
+    (tmp_path / "40.tif.gz").write_bytes(gzip.compress(tile.read_bytes()))
+    for name in ("20.tif", "40.tif"):
+        (tmp_path / name).unlink()
+    assert Demand.from_raster(tmp_path, combine="sum").total == pytest.approx(PEOPLE.sum())
+
+
+def test_tiles_may_lie_in_a_folder_each(tmp_path):
+    for row in (0, 30):
+        (tmp_path / str(row)).mkdir()
+        write(tmp_path / str(row) / "people.tif", PEOPLE[row : row + 30], row)
+    assert Demand.from_raster(tmp_path).total == pytest.approx(PEOPLE.sum())
+
+
+@pytest.mark.filterwarnings("ignore:A demand of")
+def test_scattered_pixels_are_no_ground_to_walk_on(tmp_path):
+    people = np.full((12, 12), np.nan)
+    people[::2, ::2] = 1
+    demand = Demand.from_raster(write(tmp_path / "settled.tif", people))
+    with pytest.warns(GeoallocWarning, match="in 36 pieces.*give a market"):
+        geoalloc.evaluate(demand, [ORIGIN + np.array([50, -50])], metric=geoalloc.TravelTime(cell=100))
