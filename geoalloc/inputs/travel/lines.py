@@ -19,10 +19,12 @@ from geoalloc.inputs.travel.road_rules import DEFAULT_KMH, Reckoning
 from geoalloc.inputs.travel.surroundings import Surroundings
 from geoalloc.inputs.travel.tags import layer_tags
 from geoalloc.space.crs.plane import DEGREES
+from geoalloc.space.crs.reproject import km_per_unit
 from geoalloc.space.network.frame import check_size
 from geoalloc.space.network.roads import FEWER_ROADS, MAX_SEGMENTS, Meeting, Roads
 
 OSM_FORMS = ("pbf", "osm", "osm.gz", "osm.bz2")
+OFF_THE_MAP_KM = 100_000
 
 
 def read_roads(sources: Sequence[Any], reckoning: Reckoning, around: Surroundings) -> Roads:
@@ -112,7 +114,14 @@ def _table_layer(source: Any, role: str, around: Surroundings) -> Layer:
 
 
 def _checked(layer: Any, role: str, kind: Kind, around: Surroundings) -> Layer:
-    return read_layer(layer, role=role, kind=kind, crs_option=None, planar=around.crs is None)
+    found = read_layer(layer, role=role, kind=kind, crs_option=None, planar=around.crs is None)
+    largest = np.abs(shapely.bounds(found.shapes)).max(axis=1)
+    if found.crs and (stray := largest * km_per_unit(found.crs) > OFF_THE_MAP_KM).any():
+        raise InputError(
+            f"Feature {found.frame.index[stray.argmax()] + 1} of {found.name} has a coordinate of "
+            f"{largest[stray][0]:.3g}, which is not on the earth. Correct it, or remove the feature."
+        )
+    return found
 
 
 def _near(layer: Layer, shapes: Shapes, around: Surroundings) -> Shapes:

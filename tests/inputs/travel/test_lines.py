@@ -72,6 +72,12 @@ def test_far_roads_do_not_count_towards_the_limit(monkeypatch, town):
     assert kmh(town, roads) == pytest.approx(60)
 
 
+@pytest.mark.parametrize("role", ["roads", "barriers"])
+def test_a_vertex_off_the_earth_is_refused_by_its_feature(town, role):
+    with pytest.raises(InputError, match=r"Feature 2 .* not on the earth"):
+        over(town, **{role: lines(ROAD, [(1, 5), (1e12, 5)], utm=True)})
+
+
 def test_a_barrier_as_wide_as_the_globe_holds(town):
     banks = geopandas.GeoSeries(in_utm([shapely.box(-1, -1, 4, 11), shapely.box(6, -1, 11, 11)]), crs=UTM)
     ocean = shapely.box(-180, -90, 180, 90) - banks.to_crs(4326).union_all()
