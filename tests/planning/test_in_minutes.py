@@ -143,6 +143,22 @@ def test_facilities_off_the_ground_are_named(islands):
         geoalloc.evaluate(islands, given[2:], metric=ON_FOOT)
 
 
+def test_the_unreached_need_no_room(islands, plan):
+    half = plan.demand / 2
+    limited = geoalloc.evaluate(islands, sites(CLINICS), capacity=1.001 * half, metric=ON_FOOT)
+    assert limited.regions["demand"].tolist() == pytest.approx([half, half], rel=2e-3)
+    with pytest.raises(geoalloc.OptionError, match="raise the capacities"):
+        geoalloc.evaluate(islands, sites(CLINICS), capacity=0.99 * half, metric=ON_FOOT)
+
+
+def test_long_free_walks_to_a_road_are_told(islands):
+    road = gpd.GeoSeries([box(1, 1, 2, 14).exterior], crs=UTM)
+    time = geoalloc.TravelTime(roads=road, off_road_speed=0, cell=1000)
+    with pytest.warns(geoalloc.GeoallocWarning, match="over 5 km from any road") as caught:
+        geoalloc.evaluate(islands, sites([(11, 5)]), metric=time)
+    assert len(caught) == 2
+
+
 def test_on_the_command_line_any_travel_option_implies_time(county, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     county.write(tmp_path)

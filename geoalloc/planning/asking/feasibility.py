@@ -1,6 +1,7 @@
 """How many new facilities a question allows, and the refusal of other numbers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from geoalloc.errors import OptionError, option, warn
 from geoalloc.options import MAX_FACILITIES, NO_CAPACITY
 from geoalloc.planning.asking.building_land import closed_notice
 from geoalloc.planning.asking.question import Question
+from geoalloc.solvers.alternation import with_best_regions
 from geoalloc.space.loads import closed
 from geoalloc.space.problem import Problem
 
@@ -46,6 +48,8 @@ def check_possible(question: Question, n: int) -> None:
     _warn_of_closed(question)
     if fewest is not None and n >= fewest:
         return
+    if n == 0 and question.terrain and _has_room_for_the_reached(problem):
+        return
     own = problem.siting.capacities
     limits = np.append(
         problem.existing_capacities, np.full(n, problem.capacity) if own is None else np.sort(own)[::-1][:n]
@@ -62,6 +66,16 @@ def check_possible(question: Question, n: int) -> None:
     raise OptionError(
         f"{who} {serve} {_figure(limits.sum())}; the market has {_figure(problem.density.total)}; {way_out}."
     )
+
+
+def _has_room_for_the_reached(problem: Problem) -> bool:
+    """Those who can reach no facility need no room in one."""
+    capacities = problem.existing_capacities
+    if not (is_open := ~closed(problem, capacities)).any():
+        return False
+    sites = problem.existing[is_open]
+    unlimited = replace(problem, existing=sites, existing_capacities=np.full(len(sites), math.inf))
+    return bool(capacities.sum() >= with_best_regions(unlimited, sites).demand.sum() * (1 - 1e-9))
 
 
 def _warn_of_closed(question: Question) -> None:

@@ -20,7 +20,12 @@ from geoalloc.inputs.sources import source_paths
 from geoalloc.inputs.tables.sites import Sites
 from geoalloc.options import MAX_FACILITIES, NO_CAPACITY, Asking, Costing, declared
 from geoalloc.planning.asking.building_land import building_land, usable_candidates
-from geoalloc.planning.asking.joining import reachable, warn_of_misplaced, warn_of_scattered_ground
+from geoalloc.planning.asking.joining import (
+    reachable,
+    warn_of_free_walks,
+    warn_of_misplaced,
+    warn_of_scattered_ground,
+)
 from geoalloc.planning.asking.projecting import Projector
 from geoalloc.planning.asking.zones import read_zones
 from geoalloc.planning.demand import MarketDemand
@@ -89,6 +94,7 @@ def pose(demand: MarketDemand, asked: Asking) -> Question:
         with stage("", 0.0, GRAPH_SHARE):
             terrain = asked.travel.over(demand)
         warn_of_scattered_ground(demand.market, terrain.options)
+        warn_of_free_walks(terrain.network, terrain.homes)
     problem = Problem(density, _space(demand, asked, terrain), siting, costs, capacity=figure)
     _check_costs_add_up(problem)
     given = listed = rows = None
