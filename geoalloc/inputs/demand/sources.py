@@ -54,6 +54,8 @@ def _tiles_in(folder: Path, *, deeper: bool = True) -> list[str]:
     if mosaics := [str(each) for each in inside if each.suffix.lower() == ".vrt"]:
         return mosaics
     loose = {each.name: str(each) for each in inside if each.suffix.lower() in files.RASTER_SUFFIXES}
+    if deeper and not loose and any(each.suffix.lower() == ".shp" for each in inside):
+        return []  # the folder opens as a layer
     # An archive that was unpacked beside itself must not count twice.
     packed = [str(each) for each in inside if _packed_rasters(each) - set(loose)]
     if loose or packed or not deeper:

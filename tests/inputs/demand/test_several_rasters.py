@@ -9,6 +9,7 @@ from rasterio.transform import from_origin
 
 import geoalloc
 from geoalloc import Demand, GeoallocWarning, InputError
+from geoalloc.inputs.demand.sources import is_layer
 from tests.layers import ORIGIN, UTM, layer
 
 PEOPLE = np.random.default_rng(0).lognormal(0, 1, (60, 90))
@@ -122,3 +123,10 @@ def test_scattered_pixels_are_no_ground_to_walk_on(tmp_path):
     demand = Demand.from_raster(write(tmp_path / "settled.tif", people))
     with pytest.warns(GeoallocWarning, match="in 36 pieces.*give a market"):
         geoalloc.evaluate(demand, [ORIGIN + np.array([50, -50])], metric=geoalloc.TravelTime(cell=100))
+
+
+def test_a_folder_of_shapefiles_stays_a_layer(tmp_path):
+    (tmp_path / "rasters").mkdir()
+    write(tmp_path / "rasters/people.tif", PEOPLE)
+    MARKET.to_file(tmp_path / "tracts.shp")
+    assert is_layer(str(tmp_path))
