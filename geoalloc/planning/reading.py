@@ -24,7 +24,7 @@ from geoalloc.inputs import files
 from geoalloc.inputs.demand import points, polygons
 from geoalloc.inputs.demand.outside import Outside, refuse_all_outside, rows_outside
 from geoalloc.inputs.demand.sources import is_layer, listed_rasters
-from geoalloc.inputs.demand.weights import row_weights
+from geoalloc.inputs.demand.weights import area_unit, row_weights
 from geoalloc.inputs.layers.dissolve import dissolve
 from geoalloc.inputs.layers.polygons import Market, read_market
 from geoalloc.inputs.rasters.demand import raster_demand
@@ -138,6 +138,8 @@ def from_layer(
         if warns_of_outside and placed.outside.warning:
             warn(placed.outside.warning)
     options = _recorded(reading, placed.outside.demand)
+    if reading.values == "density" and (unit := area_unit(str(reading.weight))).km2 != 1:
+        options["density_per"] = unit.name
     shaping = [] if reading.spread_by is None else listed_rasters(reading.spread_by)
     origin = Origin(
         places.table.name,
@@ -247,7 +249,8 @@ def _weights(places: Places, reading: Reading) -> Floats:
 
 def _implied_market(places: Places, crs: CRS, reading: Reading) -> Market:
     if places.shapes is not None:
-        return Market(f"the union of {places.table.name}", crs, dissolve(places.shapes, km_per_unit(crs))[0])
+        union = dissolve(places.shapes, km_per_unit(crs))[0]
+        return Market(f"the union of {places.table.name}", crs, union, is_implied=True)
     return points.padded_hull(places.table, cast(Floats, places.xy), crs, 4 * (reading.spread or 0))
 
 

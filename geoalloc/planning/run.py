@@ -48,10 +48,7 @@ def search_settings(asked: Asking) -> tuple[Settings, dict[str, Any]]:
 def warn_if_unfinished(question: Question, outcome: Outcome, method: str, which: str = "") -> None:
     """`which` tells the plan from the others of a sweep."""
     if (excess := overload(question.problem, outcome.layout)) >= OVERLOAD_ALLOWED:
-        if question.terrain is not None:
-            from geoalloc.space.travel.space import refuse_overload
-
-            refuse_overload(question.problem, outcome.layout)
+        question.problem.space.explain_overload(question.problem, outcome.layout)
         warn(
             f"The loads could not be balanced{which}: a facility serves {excess:.2%} more than its capacity."
         )

@@ -91,7 +91,8 @@ def _raster_paces(travelling: Travelling, speeds: Speeds | None, around: Surroun
 def _ground(
     travelling: Travelling, paces: Paces | None, around: Surroundings, frame: Frame, land: shapely.Geometry
 ) -> Ground:
-    barriers = shapely.transform(read_barriers(listed(travelling.barriers), around), frame.to_cells)
+    barriers = read_barriers(listed(travelling.barriers), around.holding(frame))
+    barriers = shapely.transform(barriers, frame.to_cells)
     if paces is None:
         ground = Ground.of(grids.even_paces(frame, travelling.off_road_speed), Obstacles(land, barriers))
     else:

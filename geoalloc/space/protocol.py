@@ -37,6 +37,9 @@ class Space(Protocol):
     def allocate(self, problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
         """The best regions for `sites`. `before` gives first prices, and the loads for marginal costs."""
 
+    def explain_overload(self, problem: Problem, layout: Layout) -> None:
+        """Refuse the question, if the space knows that no prices could keep these capacities."""
+
     def measure(self, problem: Problem, regions: AnyRegions, sites: Floats) -> Layout:
         """The demand and travel of regions whose sites are given."""
 

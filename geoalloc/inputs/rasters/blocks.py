@@ -19,10 +19,11 @@ from geoalloc.inputs.rasters.coverage import Runs
 from geoalloc.inputs.rasters.mosaic import MosaicBand
 from geoalloc.inputs.rasters.oddities import Oddities
 from geoalloc.inputs.rasters.opening import Raster
-from geoalloc.inputs.rasters.surroundings import Tally
+from geoalloc.inputs.rasters.surroundings import Tally, plainly_goes_on
 
 BLOCK_PIXELS = 1_100_000
 MAX_TILES = 1_000_000  # about 400 MB in the tree
+SAMPLED_BLOCKS = 12
 BLOCKS_AHEAD = 16  # fixed, so that the sums do not depend on the number of workers
 
 
@@ -57,7 +58,10 @@ def read_pixels(
     while window / 4**level > MAX_TILE_GRID * SIDE**2:
         level += 1
     split = [_split_by_block(each, raster) for each in (runs, *belts)]
-    parts = [[each.get(place) for each in split] for place in sorted(set().union(*split))]
+    # The blocks of the belts alone come last, and scattered, so that their first few are a fair sample.
+    around = sorted(set().union(*split) - set(split[0]))
+    scattered = [around[k] for k in np.random.default_rng(0).permutation(len(around))]
+    parts = [[each.get(place) for each in split] for place in (*sorted(split[0]), *scattered)]
     if not _is_in_files(raster):
         executor = None  # sending pixels takes longer than summing them
     # A generator, so that each block is read at the level known by then.
@@ -73,6 +77,8 @@ def read_pixels(
             level += 1
             blocks = list(tasks.results(_coarsened, [(block, level) for block in blocks]))
         progress.advance(len(blocks) / len(parts))
+        if len(blocks) == len(split[0]) + SAMPLED_BLOCKS and plainly_goes_on(*map(Tally._make, tallies)):
+            break
     if level:
         _return_freed_memory()
     batches = [block.pixels for block in blocks if block.tiles]

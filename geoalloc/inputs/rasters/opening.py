@@ -215,6 +215,12 @@ def _check_values(subject: str, header: Header) -> None:
 
 def _checked_transform(subject: str, transform: Affine | None, *, given: bool) -> Affine:
     if transform is None or (transform.is_identity and not given):
+        if subject.lower().endswith((".nc", ".nc4")):
+            raise InputError(
+                f"{subject} does not say which of its dimensions are x and y, or they are unevenly spaced. "
+                "Mark them, as with ncatted -a axis,lon,o,c,X -a axis,lat,o,c,Y; or in Python, open it with "
+                "xarray and give the DataArray."
+            )
         raise InputError(
             f"{subject} has no geotransform, so its pixels have no place on the map. In Python, give "
             "transform=. For a file, restore its world file (.tfw), set its corners with gdal_edit "

@@ -15,6 +15,7 @@ CELL_KM = 2.0
 CELL_SHARES = (1 / 60, 1 / 12)
 FAR_CELLS = 3
 ENDS_BELOW = 0.15  # the far belt's demand per pixel, as a share of the near belt's
+GOES_ON_ABOVE = 0.5  # likewise, of its peopled pixels
 
 
 class Tally(NamedTuple):
@@ -54,6 +55,11 @@ def _grown(cells: Bools, steps: int) -> Bools:
     for axis in (0, 1) * steps:
         cells = cells | np.roll(cells, 1, axis) | np.roll(cells, -1, axis)
     return cells
+
+
+def plainly_goes_on(near: Tally, far: Tally) -> bool:
+    """Whether a sample of the belts is so far from ending that the rest need not be read."""
+    return far.peopled * near.pixels > GOES_ON_ABOVE * near.peopled * far.pixels > 0
 
 
 def ends_near(near: Tally, far: Tally) -> bool:

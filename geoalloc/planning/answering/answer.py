@@ -173,7 +173,7 @@ def _warn_of_unreached(question: Question, layout: Layout) -> None:
         warn(
             f"A demand of {amount(layout.unreached)} ({percent(share)}) can reach no facility, and is in no "
             "region. The layer `unreached` shows where. If a way is missing, such as a ferry, add it to "
-            f"{option('roads')}."
+            f"{option('roads')}, and its class to any table of {option('speeds')}."
         )
 
 

@@ -66,12 +66,13 @@ def homes_of(network: Network, dwellings: Dwellings) -> tuple[Homes, float]:
         return Homes(nodes.astype(np.int32), walk, demand, xy, are_points=True), moved_demand
     # A cell's node stands for all of the cell: on average, its people are no farther off than it is.
     walk[(nodes < network.ground_nodes) & ~moved] = 0
-    lost = nodes == NOWHERE
-    slots = np.where(lost, len(network.xy) + np.cumsum(lost) - 1, nodes)
+    # Without ground a road's node gathers homes from far around, whose mean is in nobody's zone or cell.
+    apart = (nodes == NOWHERE) | (network.ground is None)
+    slots = np.where(apart, len(network.xy) + np.cumsum(apart) - 1, nodes)
     masses = sum_of(slots, demand)
     used = np.flatnonzero(masses)
     walk, x, y = (sum_of(slots, demand * column)[used] / masses[used] for column in (walk, *xy.T))
-    nodes = np.where(used < len(network.xy), used, NOWHERE).astype(np.int32)
+    nodes = np.append(np.arange(len(network.xy)), nodes[apart])[used].astype(np.int32)
     return Homes(nodes, walk, masses[used], np.column_stack([x, y])), moved_demand
 
 

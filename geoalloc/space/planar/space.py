@@ -46,6 +46,9 @@ class PlanarSpace:
                 f"To ignore a capacity column, set {option('capacity')} to {NO_CAPACITY}."
             )
 
+    def explain_overload(self, problem: Problem, layout: Layout) -> None:
+        """On the plane, everyone can reach whatever room there is."""
+
     def locate_in(self, problem: Problem, shapes: Shapes, sitings: Sequence[Siting] | None = None) -> Layout:
         regions = Regions.from_shapes(shapes)
         return location.locate(problem, regions, location.centroids(problem, regions), sitings=sitings)

@@ -77,6 +77,16 @@ class TravelSpace:
     def allocate(self, problem: Problem, sites: Floats, before: Layout | None = None) -> Allocation:
         return allocation.allocate(self, problem, sites, before)
 
+    def explain_overload(self, problem: Problem, layout: Layout) -> None:
+        """Loads on a graph keep their capacities wherever they can, so the excess has nowhere to go."""
+        holders, capacities = pooled_capacities(problem, layout.sites)
+        excess = np.maximum(layout.demand[holders] - capacities, 0).sum()
+        raise OptionError(
+            f"The facilities have room for all the demand, but not where it can reach them: {excess:,.6g} "
+            "is left over, on an island or a piece of the roads that is cut off. Raise the capacities there, "
+            f"allow more facilities, or set {option('capacity')} to {NO_CAPACITY}."
+        )
+
     def measure(self, problem: Problem, regions: Catchments, sites: Floats) -> Layout:
         regions = location.led_to(self, regions, sites)
         unreached = np.ones(len(self.homes.demand), bool)
@@ -131,17 +141,6 @@ class TravelSpace:
 
 def travel_space(problem: Problem) -> TravelSpace:
     return cast(TravelSpace, problem.space)
-
-
-def refuse_overload(problem: Problem, layout: Layout) -> None:
-    """Loads on a graph keep their capacities wherever they can, so what is left over has nowhere to go."""
-    holders, capacities = pooled_capacities(problem, layout.sites)
-    excess = np.maximum(layout.demand[holders] - capacities, 0).sum()
-    raise OptionError(
-        f"The facilities have room for all the demand, but not where it can reach them: {excess:,.6g} is "
-        "left over, on an island or a piece of the roads that is cut off. Raise the capacities there, allow "
-        f"more facilities, or set {option('capacity')} to {NO_CAPACITY}."
-    )
 
 
 def _trips(layout: Layout, lengths: Floats) -> Trips:

@@ -10,16 +10,17 @@ from rasterio.transform import from_origin
 import geoalloc
 from geoalloc import Demand, GeoallocWarning, InputError
 from geoalloc.inputs.demand.sources import is_layer
+from geoalloc.inputs.rasters import blocks
 from tests.layers import ORIGIN, UTM, layer
 
 PEOPLE = np.random.default_rng(0).lognormal(0, 1, (60, 90))
 MARKET = layer(shapely.Point(4.5, -3).buffer(2.9))
 
 
-def write(path, values, row=0.0, column=0.0, nodata=None, crs=UTM):
+def write(path, values, row=0.0, column=0.0, nodata=None, crs=UTM, **options):
     transform = from_origin(ORIGIN[0] + 100 * column, ORIGIN[1] - 100 * row, 100, 100)
     with rasterio.open(
-        path, "w", "GTiff", *values.shape[::-1], 1, crs, transform, values.dtype, nodata
+        path, "w", "GTiff", *values.shape[::-1], 1, crs, transform, values.dtype, nodata, **options
     ) as out:
         out.write(values, 1)
     return path
@@ -85,6 +86,23 @@ def test_an_island_cut_by_a_coarse_outline_warns_but_a_mainland_does_not(tmp_pat
         total = Demand.from_raster(write(tmp_path / "a.tif", island), outline).total
     assert f"A demand of {np.nansum(island) - total:.0f} " in str(caught.pop(GeoallocWarning).message)
     assert Demand.from_raster(write(tmp_path / "b.tif", PEOPLE), outline).total > total
+
+
+def test_the_neighbours_are_only_sampled_but_an_island_is_read_to_its_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_PIXELS", 256)
+    row, column = np.indices((480, 480))
+    island = np.where(np.hypot(row - 240, column - 240) < 110, 1.0, 0.0)
+    outline = layer(shapely.Point(24, -24).buffer(9.5))
+    read, counts = blocks._read_block, []
+    monkeypatch.setattr(blocks, "_read_block", lambda *call: counts.append(1) or read(*call))
+    tiles = {"tiled": True, "blockxsize": 16, "blockysize": 16}
+    with pytest.warns(GeoallocWarning, match="just outside") as caught:
+        total = Demand.from_raster(write(tmp_path / "a.tif", island, **tiles), outline).total
+    assert f"A demand of {island.sum() - total:,.0f} " in str(caught.pop(GeoallocWarning).message)
+    whole = len(counts)
+    mainland = Demand.from_raster(write(tmp_path / "b.tif", np.ones(island.shape), **tiles), outline)
+    assert mainland.total == pytest.approx(total)
+    assert len(counts) - whole < 0.7 * whole
 
 
 def test_the_comoros_warn_of_their_coast_and_belgium_does_not(shared):

@@ -261,6 +261,23 @@ def climate_style(tmp_path):
     return tmp_path / "grid.nc"
 
 
+@pytest.mark.parametrize("order", [("y", "x"), ("x", "y")])
+def test_the_advice_for_a_netcdf_with_unmarked_axes_works(tmp_path, order):
+    xarray = pytest.importorskip("xarray")
+    pytest.importorskip("netCDF4")
+    coordinates = {"y": 50.525 + 0.01 * np.arange(48), "x": 7.005 + 0.01 * np.arange(64)}
+    people = xarray.DataArray(PEOPLE[::-1], coordinates, name="people").transpose(*order)
+    people.to_netcdf(tmp_path / "bare.nc")
+    with pytest.raises(InputError, match=r"which of its dimensions.*ncatted"):
+        open_raster(tmp_path / "bare.nc", crs=4326)
+    people.x.attrs["axis"], people.y.attrs["axis"] = "X", "Y"
+    people.to_netcdf(tmp_path / "marked.nc")
+    for source in (tmp_path / "marked.nc", people):
+        raster = open_raster(source, crs=4326)
+        column, row = ~raster.transform * (7.035, 50.985)
+        assert values_of(raster)[int(row), int(column)] == PEOPLE[1, 3]
+
+
 def test_netcdf_variables(climate_style):
     with pytest.raises(InputError, match=r"grid.nc has 2 variables: 1 \(people\), 2 \(by_year\).*--band"):
         open_raster(climate_style)

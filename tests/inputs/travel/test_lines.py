@@ -2,9 +2,10 @@ import geopandas
 import numpy as np
 import pytest
 import shapely
+from affine import Affine
 
 from geoalloc import GeoallocWarning, InputError
-from tests.terrains import UTM, even, from_pixels, in_utm, lines, over, trip
+from tests.terrains import ORIGIN, UTM, even, from_pixels, in_utm, lines, over, raster, trip
 
 ROAD, STUB = [(1, 5), (9, 5)], [(1, 5), (1, 4)]
 pytestmark = pytest.mark.filterwarnings("ignore:The roads are in")
@@ -111,3 +112,10 @@ def test_an_unclear_table_of_speeds_is_refused(tmp_path, town, header, words):
     (tmp_path / "speeds.csv").write_text(f"class,{header}\nprimary,60,30")
     with pytest.raises(InputError, match=words):
         kmh(town, lines(ROAD, utm=True, highway=["primary"]), speeds=tmp_path / "speeds.csv")
+
+
+def test_nobody_walks_round_what_was_read_of_a_river(tmp_path, town):
+    corner = Affine(1000, 0, ORIGIN[0], 0, -1000, ORIGIN[1] + 100_000)
+    friction = raster(tmp_path / "friction.tif", np.full((200, 10), 0.015), transform=corner)
+    river = lines(*([(5, y), (5, y + 10)] for y in range(-110, 110, 10)), utm=True)
+    assert trip(town, *ROAD, friction=friction, barriers=river) == np.inf

@@ -113,6 +113,11 @@ def test_a_finished_network_meets_only_at_its_ends():
     )
 
 
+def test_without_ground_homes_stay_where_they_are():
+    homes = over(even(), roads=lines(EAST_WEST), off_road_speed=0, cell=500).homes
+    assert homes.demand[homes.xy[:, 1] > 7].sum() == pytest.approx(0.3 * homes.demand.sum())
+
+
 def test_a_network_in_pieces_says_how_much_is_cut_off():
     with pytest.warns(GeoallocWarning, match=r"2 separate pieces, and 2.00 km \(20.0%\)"):
         over(even(), roads=lines(EAST_WEST, [(1, 1), (3, 1)]), cell=1000)

@@ -7,7 +7,6 @@ from geoalloc.errors import OptionError
 from geoalloc.solvers.alternation import evaluated, with_best_regions
 from geoalloc.space.loads import overload
 from geoalloc.space.travel import prices, transport
-from geoalloc.space.travel.space import refuse_overload
 from tests.graphs import Town, least_travel, streets
 
 
@@ -58,7 +57,7 @@ def test_an_island_with_too_little_room_is_refused_and_one_with_none_is_unreache
     problem = town.problem(existing=[0, 61, 62], room=[np.inf, island / 4, island / 4])
     layout = with_best_regions(problem, problem.existing)
     with pytest.raises(OptionError, match=f"{island / 2:,.6g} is left over"):
-        refuse_overload(problem, layout)
+        problem.space.explain_overload(problem, layout)
     problem = town.problem(existing=[0, 61], room=[np.inf, 0])
     assert with_best_regions(problem, problem.existing).unreached == pytest.approx(island)
 
