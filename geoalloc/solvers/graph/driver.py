@@ -17,7 +17,7 @@ from geoalloc.solvers.graph.reduced import Reduced, random_plan, reduced_problem
 from geoalloc.solvers.methods import Family
 from geoalloc.solvers.search.settings import Settings
 from geoalloc.space.loads import closed
-from geoalloc.space.problem import Layout, Problem
+from geoalloc.space.problem import Layout, Problem, Start
 from geoalloc.space.travel.places import Places
 from geoalloc.space.travel.space import travel_space
 
@@ -47,10 +47,12 @@ def first_layout(problem: Problem, sites: Floats, before: Layout | None) -> Layo
     return with_best_regions(problem, sites, before)
 
 
-def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Layout:
+def best_start(problem: Problem, n: int, settings: Settings, warm: Floats | None) -> Start:
     starts = search(problem, n, settings, warm)
     if warm is not None and len(warm) == len(starts[0]):
         starts.append(warm)
+    if len(starts) == 1:
+        return starts[0]
     layouts = [first_layout(problem, sites, None) for sites in starts]
     return min(layouts, key=lambda layout: cost_of(problem, layout))
 

@@ -45,7 +45,7 @@ def hybrid(problem: Problem, layout: Layout, deadline: Deadline) -> Outcome:
         before = layout
         negligible = NEGLIGIBLE * layout.travel.sum()
         sites, savings = _climbed(space, problem, layout, restless, deadline)
-        layout = _with_moves(problem, layout, sites, savings)
+        layout = _with_moves(problem, layout, sites, savings, deadline)
         gain = _saved(problem, before, layout)
         if layout.prices is not None and layout.prices.any() and gain <= negligible and not deadline.passed():
             layout = _with_plain_step(problem, layout)
@@ -103,7 +103,9 @@ def _climbed(
     return np.vstack([problem.existing, places.xy[found]]), savings
 
 
-def _with_moves(problem: Problem, layout: Layout, sites: Floats, savings: Floats) -> Layout:
+def _with_moves(
+    problem: Problem, layout: Layout, sites: Floats, savings: Floats, deadline: Deadline
+) -> Layout:
     """Make all the moves, or if they spoil each other, the better part of them, and so on."""
     moves = np.flatnonzero((sites != layout.sites).any(axis=1))
     moves = moves[np.argsort(-savings[moves], kind="stable")]
@@ -114,6 +116,8 @@ def _with_moves(problem: Problem, layout: Layout, sites: Floats, savings: Floats
         promised = 0 if problem.priced or len(moves) == 1 else savings[moves[0]] / 2
         if _saved(problem, layout, trial) > promised:
             return trial
+        if deadline.passed():
+            break
         moves = moves[: len(moves) // (8 if problem.priced else 2)]
     return layout
 

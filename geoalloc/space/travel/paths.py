@@ -184,73 +184,42 @@ def branches(parents: Ints, order: Ints, demand: Floats, ranks: Ints) -> tuple[F
     return flows, joining, heaviest
 
 
-def nearest_few(graph: Graph, sources: Ints, head_starts: Floats, few: int) -> tuple[Floats, Ints]:
-    """For each node, the minutes to its `few` quickest sources, and which those are; inf and NOWHERE pad."""
+def nearest_few(
+    graph: Graph, sources: Ints, head_starts: Floats, few: int, limits: Floats | None = None
+) -> tuple[Floats, Ints]:
+    """For each node, the minutes to its `few` quickest sources within its limit, and which those are.
+
+    inf and NOWHERE pad. A limit may exceed that of the next node on a way by no more than the arc between.
+    """
     shape = len(graph.starts) - 1, few
     minutes, owners = np.full(shape, np.inf), np.full(shape, NOWHERE, np.int32)
-    heap, slots = np.zeros((2, minutes.size), np.int32)
+    limits = np.full(shape[0], np.inf) if limits is None else limits
+    # In scattered order, the first few searches soon confine the rest.
+    turns = np.random.default_rng(0).permutation(len(sources))
     sources, head_starts = sources.astype(np.int32), head_starts.astype(float)
-    _spread_few(graph, sources, head_starts, minutes, owners, heap, np.empty(minutes.size), slots)
+    _spread_few(graph, Search.under(limits), limits, sources, head_starts, turns, minutes, owners)
     return minutes, owners
 
 
 @kernel
 def _spread_few(
     graph: Graph,
+    search: Search,
+    limits: Floats,
     sources: Ints,
     head_starts: Floats,
+    turns: Ints,
     minutes: Floats,
     owners: Ints,
-    heap: Ints,
-    keys: Floats,
-    slots: Ints,
 ) -> None:
-    starts, tails, lengths = graph
-    few = minutes.shape[1]
-    worst = np.full(len(minutes), np.inf)
-    size = int64(0)
-    for k in range(len(sources)):
-        if sources[k] != NOWHERE:
-            label = _offer(minutes, owners, worst, sources[k], int32(k), head_starts[k])
-            if label >= 0:
-                size = lift(heap, keys, slots, size, int32(label), head_starts[k])
-    while size:
-        size -= 1
-        label = take(heap, keys, slots, size)
-        node = label // few
-        here = minutes[node, label % few]
-        owner = owners[node, label % few]
-        following = heap[0] // few
-        _prefetch(tails, starts[following])
-        _prefetch(lengths, starts[following])
-        _prefetch(minutes, following * few)
-        _prefetch(owners, following * few)
-        _prefetch(worst, following)
-        for k in range(1, min(size, ARITY + 1)):
-            _prefetch(starts, heap[k] // few)
-        for arc in range(starts[node], starts[node + 1]):
-            there = here + lengths[arc]
-            if there < worst[tails[arc]]:
-                label = _offer(minutes, owners, worst, tails[arc], owner, there)
-                if label >= 0:
-                    size = lift(heap, keys, slots, size, int32(label), there)
-
-
-@kernel
-def _offer(minutes: Floats, owners: Ints, worst: Floats, node: int, owner: int, time: float) -> int:
-    """Let `time` replace the node's label for that owner, or else its slowest. Returns the label, or -1."""
-    few = minutes.shape[1]
-    at = 0
-    for k in range(few):
-        if owners[node, k] == owner:
-            at = k
-            break
-        if minutes[node, k] > minutes[node, at]:
-            at = k
-    if time >= minutes[node, at]:
-        return -1
-    minutes[node, at] = worst[node] = time
-    owners[node, at] = owner
-    for k in range(few):
-        worst[node] = max(worst[node], minutes[node, k])
-    return node * few + at
+    """Search from each source in turn. Where it enters, it takes the place of the node's slowest."""
+    for k in turns:
+        for node in search.order[: spread(graph, search, sources[k : k + 1], head_starts[k : k + 1])]:
+            slowest = 0
+            for at in range(minutes.shape[1]):
+                slowest = at if minutes[node, at] > minutes[node, slowest] else slowest
+            minutes[node, slowest] = bar = search.minutes[node]
+            owners[node, slowest] = k
+            for at in range(minutes.shape[1]):
+                bar = max(bar, minutes[node, at])
+            search.minutes[node] = min(bar, limits[node])

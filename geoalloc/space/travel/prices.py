@@ -15,7 +15,7 @@ from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc.geometry.shapes import count_up
 from geoalloc.space.network.network import NOWHERE
 from geoalloc.space.travel.catchments import Catchments
-from geoalloc.space.travel.paths import forest_of, nearest_few
+from geoalloc.space.travel.paths import Forest, forest_of, nearest_few
 from geoalloc.space.travel.seeds import best_in_each
 from geoalloc.space.travel.transport import Choices, transport
 
@@ -28,6 +28,7 @@ MOST_FEW = 16
 GAP = 1e-6  # of the travel: what unknown choices may still save
 TIE = 1e-7  # of the mean trip. Where whole branches tie, homes go to the facility nearer in a straight line
 OVERFLOW = 1e-7  # of a capacity
+WARM_STRIDE = 0.25  # of the mean trip, where the prices are a guess from nearby sites
 MOST_ROUNDS = 200
 
 
@@ -44,25 +45,27 @@ def balanced(
     graph, xy = space.network.graph, space.network.xy
     few = min(max(LEAST_FEW, LABELS // len(xy)), MOST_FEW, len(sites))
 
-    def labels(prices: Floats, count: int) -> tuple[Floats, Ints]:
-        """Each node's cheapest facilities, and its minutes to them without the prices."""
-        if count > 1:
-            minutes, owners = nearest_few(graph, doors, walks + prices, count)
-        else:
-            forest = forest_of(graph, doors, walks + prices)
-            minutes, owners = forest.minutes[:, None], forest.owners[:, None]
+    def labels(forest: Forest, prices: Floats, margin: float) -> tuple[Floats, Ints]:
+        """Each node's facilities within `margin` of its cheapest, and its minutes to them without prices."""
+        minutes, owners = forest.minutes[:, None], forest.owners[:, None]
+        if margin:
+            minutes, owners = nearest_few(graph, doors, walks + prices, few, forest.minutes + margin)
         return np.maximum(minutes - prices[owners], 0), owners
 
-    wide = minutes, owners = labels(marginal + shadow_prices, few)
-    nodes = np.flatnonzero((space.demand > 0) & (owners[:, 0] != NOWHERE))
+    prices = marginal + shadow_prices
+    forest = forest_of(graph, doors, walks + prices)
+    nodes = np.flatnonzero((space.demand > 0) & (forest.owners != NOWHERE))
     demand = space.demand[nodes]
+    trips = np.maximum(forest.minutes - prices[forest.owners], 0)[nodes]
+    usual = float(demand @ trips / max(demand.sum(), 1e-300)) + 1e-3
+    # How far a price may rise in one round. Choices that are dearer by more are of no use in it.
+    stride = usual * (WARM_STRIDE if shadow_prices.any() else 1)
+    wide = minutes, owners = labels(forest, prices, stride)
     known = _as_matrix(minutes[nodes], owners[nodes], len(sites))
-    usual = float(demand @ minutes[nodes].min(axis=1) / max(demand.sum(), 1e-300)) + 1e-3
     lean = TIE * usual / max(np.ptp(xy, axis=0).max(), 1e-9)
     # Capacities that just suffice for the market must suffice for the sum of its homes too.
     short = demand.sum() / max(capacities.sum(), 1e-300)
     capacities = capacities * (short if 1 < short < 1.0001 else 1) * (1 + 1e-10)
-    stride = usual
     flows: Floats = np.empty(0)
     solved = known
     for _ in range(MOST_ROUNDS if len(nodes) else 0):
@@ -79,14 +82,17 @@ def balanced(
         over = sum_of(facilities, flows, len(sites)) > capacities * (1 + OVERFLOW)
         rising = (ceilings[over] < highest).any()
         prices = marginal + shadow_prices
-        minutes, owners = labels(prices, few if rising or few > LEAST_FEW else 1)
-        least = (minutes[nodes] + prices[owners[nodes]]).min(axis=1)
-        gap = flows @ (costs + shadow_prices[facilities] - least[rows]) / (usual * demand.sum())
+        forest = forest_of(graph, doors, walks + prices)
+        gap = (
+            flows @ (costs + shadow_prices[facilities] - forest.minutes[nodes[rows]]) / (usual * demand.sum())
+        )
+        done = gap < GAP and not rising
+        stride *= 4 if rising else 1
+        minutes, owners = labels(forest, prices, stride if rising or few > LEAST_FEW else 0)
         if minutes.shape[1] == few:
             wide = minutes, owners
-        if gap < GAP and not rising:
+        if done:
             break
-        stride *= 4 if rising else 1
         known = known.maximum(_as_matrix(minutes[nodes], owners[nodes], len(sites)))
 
     minutes, owners = np.hstack([minutes, wide[0]]), np.hstack([owners, wide[1]])
