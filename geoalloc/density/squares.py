@@ -11,7 +11,7 @@ from geoalloc._support.arrays import Floats
 from geoalloc._support.compiled import kernel
 from geoalloc.density.lumps import MASS, XX, XY, YY, X, Y
 from geoalloc.density.tree import WHOLE, cell_area
-from geoalloc.geometry.clipping import clip, clip_to_box, copy_ring
+from geoalloc.geometry.clipping import clip_to_blade, clip_to_box, copy_ring
 
 Corners = tuple[float, float, float, float, float, float]  # a cell's u and v, then its four values
 
@@ -104,17 +104,8 @@ def add_square(
     if count == WHOLE:
         _add_ring(sums, cell, work, shore, land_count, 1.0)
         return
-    # Neither ring need be convex, so cut the region by each triangle of a signed fan over the land.
     for k in range(shore + 1, shore + land_count - 1):
-        au, av = work[k, 0] - work[shore, 0], work[k, 1] - work[shore, 1]
-        twice = au * (work[k + 1, 1] - work[shore, 1]) - av * (work[k + 1, 0] - work[shore, 0])
-        if twice == 0:
-            continue
-        sign, at, left, to = math.copysign(1.0, twice), start, count, shore + land_count
-        for p, q in ((shore, k), (k, k + 1), (k + 1, shore)):
-            a, b = sign * (work[q, 1] - work[p, 1]), sign * (work[p, 0] - work[q, 0])
-            left = clip(work, at, left, to, a, b, a * work[p, 0] + b * work[p, 1])
-            at, to = to, to + left
+        at, left, sign = clip_to_blade(work, start, count, shore, k, shore + land_count)
         _add_ring(sums, cell, work, at, left, sign)
 
 

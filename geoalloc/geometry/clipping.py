@@ -105,3 +105,20 @@ def clip_each(points: Floats, starts: Ints, lines: Floats) -> tuple[Floats, Ints
             work, start, count, clipped[i], lines[i, 0], lines[i, 1], lines[i, 2]
         )
     return work[: clipped[-1]], clipped
+
+
+@kernel
+def clip_to_blade(work: Floats, start: int, count: int, hub: int, k: int, to: int) -> tuple[int, int, float]:
+    """Cut a ring to the triangle of the rows `hub`, k and k + 1; return its start, its count and a sign.
+
+    Over a fan of a second ring, the signed parts add up to the overlap, though neither ring be convex.
+    """
+    ax, ay = work[k, 0] - work[hub, 0], work[k, 1] - work[hub, 1]
+    twice = ax * (work[k + 1, 1] - work[hub, 1]) - ay * (work[k + 1, 0] - work[hub, 0])
+    sign = 1.0 if twice > 0 else -1.0
+    count = count if twice else 0
+    for p, q in ((hub, k), (k, k + 1), (k + 1, hub)):
+        a, b = sign * (work[q, 1] - work[p, 1]), sign * (work[p, 0] - work[q, 0])
+        count = clip(work, start, count, to, a, b, a * work[p, 0] + b * work[p, 1])
+        start, to = to, to + count
+    return start, count, sign

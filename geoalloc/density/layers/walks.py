@@ -12,7 +12,7 @@ from geoalloc.density.lumps import MASS
 from geoalloc.density.probe import ASIDE, GAUSS, insert_break
 from geoalloc.density.tree import STACK, WHOLE, misses_box
 from geoalloc.geometry.clipping import (
-    clip,
+    clip_to_blade,
     clip_to_box,
     copy_ring,
     encloses,
@@ -101,7 +101,9 @@ def _open_piece(
             add_moments(sums, work, start, count, x0, y0, 1.0)
         elif count:
             cut = clip_to_box(work, ring, ring_count, free, x0, y0, x1, y1)
-            _add_overlap(sums, work, start, count, free, cut, x0, y0)
+            for k in range(free + 1, free + cut - 1):
+                at, left, sign = clip_to_blade(work, start, count, free, k, free + cut)
+                add_moments(sums, work, at, left, x0, y0, sign)
         if not count or not sums[MASS] > (0.0 if ring_count == WHOLE else NOISE * (x1 - x0) * (y1 - y0)):
             continue
         if end + 1 > len(out):
@@ -114,24 +116,6 @@ def _open_piece(
         elif rule[KIND] != OUTERMOST:
             end += 1
     return work, out, end
-
-
-@kernel
-def _add_overlap(
-    sums: Floats, work: Floats, start: int, count: int, other: int, other_count: int, x: float, y: float
-) -> None:
-    """Neither ring need be convex, so cut the first by each triangle of a signed fan over the other."""
-    for k in range(other + 1, other + other_count - 1):
-        ax, ay = work[k, 0] - work[other, 0], work[k, 1] - work[other, 1]
-        twice = ax * (work[k + 1, 1] - work[other, 1]) - ay * (work[k + 1, 0] - work[other, 0])
-        if twice == 0:
-            continue
-        sign, at, left, to = math.copysign(1.0, twice), start, count, other + other_count
-        for p, q in ((other, k), (k, k + 1), (k + 1, other)):
-            a, b = sign * (work[q, 1] - work[p, 1]), sign * (work[p, 0] - work[q, 0])
-            left = clip(work, at, left, to, a, b, a * work[p, 0] + b * work[p, 1])
-            at, to = to, to + left
-        add_moments(sums, work, at, left, x, y, sign)
 
 
 @kernel
