@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 import geoalloc
-from benchmarks.measuring import excess, in_turn, print_header, print_row, timed
+from benchmarks.measuring import excess, in_turn, print_header, print_row
 
 SIDE_M = 300_000
 CORNER = np.array([350_000, 5_000_000])
@@ -60,16 +60,17 @@ def speed(reference):
 
 
 def quality(reference):
-    print_header("Points", "n", "Seconds", "Above the best of 100 times the effort (at most 0.01%)")
+    print_header("Points", "n", "The worst of three seeds, above 100 times the effort (at most 0.01%)")
     table = reference.folder / "data" / "porto-alegre-streets" / "poa_hexgrid.csv"
-    cases = {"Porto Alegre": geoalloc.Demand.from_layer(table, weight="population")}
-    for count in (300, 10_000):
-        cases[f"{count:,} made up"] = geoalloc.Demand.from_layer(made_up("points", count), weight="people")
-    for (name, demand), numbers in zip(cases.items(), ((5, 20, 50, 100), (20, 100), (20,)), strict=True):
+    cases = [
+        ("Porto Alegre", geoalloc.Demand.from_layer(table, weight="population"), (100, 50, 20)),
+        ("300 made up", geoalloc.Demand.from_layer(made_up("points", 300), weight="people"), (100, 20)),
+    ]
+    for name, demand, numbers in cases:
         for n in numbers:
-            plan, seconds = timed(geoalloc.solve, demand, n=n)
-            best = geoalloc.solve(demand, n=n, effort=100, seed=1)
-            print_row(name, n, f"{seconds:.1f}", excess(plan.travel, best.travel, 4))
+            worst = max(geoalloc.solve(demand, n=n, seed=seed).travel for seed in range(3))
+            best = geoalloc.solve(demand, n=n, effort=100, seed=3)
+            print_row(name, n, excess(worst, best.travel, 4))
 
 
 def main(reference):
