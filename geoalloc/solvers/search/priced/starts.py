@@ -1,39 +1,29 @@
-"""The search under capacities and economies of scale: the same moves, with prices settled in each."""
+"""The search under capacities and economies of scale: where its chains begin, and what it hands on."""
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geoalloc._support import progress, tasks
+from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc._support.progress import Deadline
 from geoalloc.density.lumps import MASS, X, Y
-from geoalloc.solvers.search.annealing import ReducedProblem, Solution, anneal, distinct
+from geoalloc.solvers.search.annealing import ReducedProblem, anneal, distinct
 from geoalloc.solvers.search.fitting import fitted
 from geoalloc.solvers.search.nearest import SOFT, assign
 from geoalloc.solvers.search.priced.balance import CAPACITY, LOAD, MOVABLE, SHADOW_PRICE
-from geoalloc.solvers.search.priced.moves import CLOUD_ERROR, anneal_priced, joined
+from geoalloc.solvers.search.priced.chains import TEMPERATURES, best_among_few, best_among_many
+from geoalloc.solvers.search.priced.moves import CLOUD_ERROR
 from geoalloc.solvers.search.priced.state import LOCAL_STEPS, PricedProblem
-from geoalloc.solvers.search.priced.transfers import transferred
 from geoalloc.solvers.search.settings import MANY, Settings
 from geoalloc.space.planar.metrics import SQUARED, distance
 from geoalloc.space.problem import Layout, Problem, Start
 from geoalloc.space.siting import permitted
 
 FINENESS = (0.6, 0.8, 4)  # of the cloud: for a few facilities, for dozens, and for the last prices of many
-MOVES_A_FACILITY = 14
-LEAST_MOVES = 120
-LOCAL_MOVES = (1000, 2)  # among many: at least, and for each facility
-ON_CANDIDATES = 4  # times as many moves: each is quick, as no site slides
-JOINS = 4
-MOVES_A_TASK = 1000
 WEIGHTING_SWEEPS = 8
 POOLING = 1.5  # in radii of the cloud's points
 FEW_CANDIDATES = 60  # among so few, one exchange is a big step, and good plans lie apart: begin at more
-TEMPERATURES = (0.02, 0.003)
-LOCAL_TEMPERATURES = (0.07, 0.015)  # higher, as a join keeps only the patches that came out better
 
 
 class _Pools(NamedTuple):
@@ -64,62 +54,10 @@ def priced_starts(problem: Problem, unpriced: Floats, settings: Settings, warm: 
         firsts += [rng.choice(listed, n, replace=False) for _ in range(count * max(0, 3 - n // 8))]
     tables = [_table(problem, pools, fitted(problem, new)) for new in firsts]
     if many:
-        return [_with_prices(problem, priced, pools, _best_among_many(priced, tables, n, settings))]
+        return [_with_prices(problem, priced, pools, best_among_many(priced, tables, n, settings))]
     most = max(1, min(2 if listed is None else 6, 40 // len(unpriced)))
-    found = distinct(_best_among_few(priced, tables, n, settings), most, CLOUD_ERROR)
+    found = distinct(best_among_few(priced, tables, n, settings), most, CLOUD_ERROR)
     return [fitted(problem, each.sites[len(pools.rows) :]) for each in found]
-
-
-def _best_among_few(
-    priced: PricedProblem, tables: list[Floats], n: int, settings: Settings
-) -> list[Solution]:
-    """Each chain goes its own way."""
-    moves = max(LEAST_MOVES, MOVES_A_FACILITY * n)
-    found = list[Solution]()
-    for batch, temperatures in enumerate(_cooling(priced, TEMPERATURES, moves, 1, settings)):
-        tables, bests = _annealed(priced, tables, temperatures, batch, settings)
-        found += bests
-        if settings.deadline.passed():
-            break
-    return found
-
-
-def _best_among_many(priced: PricedProblem, tables: list[Floats], n: int, settings: Settings) -> Floats:
-    """Now and then the chains are joined, facilities are transferred, and all go on from the result."""
-    least, each = LOCAL_MOVES
-    best = transferred(priced, joined(priced, tables, settings.deadline), [settings.seed], settings)
-    for batch, temperatures in enumerate(
-        _cooling(priced, LOCAL_TEMPERATURES, max(least, each * n), JOINS, settings)
-    ):
-        if settings.deadline.passed():
-            break
-        tables, _ = _annealed(priced, [best.table] * len(tables), temperatures, batch, settings)
-        after = joined(priced, [best.table, *tables], settings.deadline)
-        best = transferred(priced, after, [settings.seed, batch + 1], settings)
-    return best.table
-
-
-def _cooling(
-    priced: PricedProblem, ends: tuple[float, float], usual_moves: int, usual_batches: int, settings: Settings
-) -> Iterator[Floats]:
-    """A temperature for each move of a chain, in batches."""
-    effort = settings.effort * 2 / settings.chains(2)
-    moves = math.ceil(usual_moves * effort * (ON_CANDIDATES if priced.on_candidates else 1))
-    batches = math.ceil(max(moves / MOVES_A_TASK, usual_batches * min(effort, 1)))
-    for batch, temperatures in enumerate(np.array_split(np.geomspace(*ends, moves), batches)):
-        yield temperatures
-        progress.advance((batch + 1) / batches)
-
-
-def _annealed(
-    priced: PricedProblem, tables: list[Floats], temperatures: Floats, batch: int, settings: Settings
-) -> tuple[list[Floats], list[Solution]]:
-    calls = [
-        (priced, table, temperatures, [settings.seed, k, batch], settings.deadline)
-        for k, table in enumerate(tables)
-    ]
-    chains = list(tasks.results(anneal_priced, calls, settings.executor))
-    return [last for last, _ in chains], [each for _, bests in chains for each in bests]
 
 
 def _with_prices(problem: Problem, priced: PricedProblem, pools: _Pools, table: Floats) -> Layout:
