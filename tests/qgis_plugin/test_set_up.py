@@ -128,6 +128,18 @@ def test_with_consent_uv_fetches_a_python_through_the_proxy(engine, mac, mirror,
     assert engine.receipt.is_file()
 
 
+def test_a_python_is_used_though_windows_refuses_uv_its_link(mirror, tmp_path, monkeypatch):
+    wheel, folder = tmp_path / "uv.whl", tmp_path / "python"
+    monkeypatch.setattr(standalone, "_download_uv", lambda *_: wheel)
+    refusal = "echo error: Failed to create Python minor version link directory; exit 2"
+    wheel.write_bytes(mirrors.uv_wheel(f"#!/bin/sh\n{refusal}\n".encode()))
+    with pytest.raises(Failure, match="uv stopped with"):
+        standalone.download(folder, Watcher(), {})
+    wheel.write_bytes(mirrors.uv_wheel(f'#!/bin/sh\n"{uv.find_uv_bin()}" "$@"\n{refusal}\n'.encode()))
+    (python,) = standalone.download(folder, Watcher(), {})
+    assert run_python(python, ["-c", "print(1)"], Watcher()).output == "1\n"
+
+
 @pytest.mark.parametrize("changed", ["wheel", "program", "python"])
 def test_a_download_that_differs_from_its_checksum_is_not_used(changed, engine, mac, mirror):
     if changed == "wheel":

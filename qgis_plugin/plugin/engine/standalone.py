@@ -17,11 +17,14 @@ from .process import Failure, Watcher, run
 
 UV = "uv>=0.8"
 VERSION = "3.12"  # for which every package has wheels on every platform that the docs name
+# uv's last step makes a link that we do not need. Windows may refuse it, as under OneDrive's Files On-Demand.
+NO_LINK = "minor version link"
 RUNS_PIP = "import ssl, sys; sys.exit(sys.version_info < (3, 9))"
 
 
 def downloaded(folder: Path) -> list[Path]:
-    found = [*folder.glob("cpython-*/python.exe"), *folder.glob("cpython-*/bin/python3")]
+    """By their full versions: uv's link, such as cpython-3.12-…, may lead nowhere."""
+    found = [*folder.glob("cpython-3.*.*/python.exe"), *folder.glob("cpython-3.*.*/bin/python3")]
     return sorted({python.resolve() for python in found}, reverse=True)
 
 
@@ -39,7 +42,9 @@ def download(folder: Path, watcher: Watcher, variables: Mapping[str, str]) -> li
             trust["SSL_CERT_FILE"] = certificates
         private = ["--install-dir", str(folder), "--no-bin", "--no-registry", "--no-cache", "--no-progress"]
         command = [str(uv), "python", "install", "--reinstall", *private, wanted()]
-        packages.check(run(command, watcher, variables={**trust, **variables}, merged=True), "uv")
+        done = run(command, watcher, variables={**trust, **variables}, merged=True)
+    if not (NO_LINK in done.log and downloaded(folder)):
+        packages.check(done, "uv")
     return downloaded(folder)
 
 
