@@ -152,6 +152,11 @@ def _open(inner: str, name: str, path: str) -> DatasetReader:
     except (RasterioError, UnicodeError) as error:
         if Path(path).is_dir() and files.suffix(path) != ".gdb":
             raise InputError(f"{name} is a folder. Give the raster file in it, such as a .tif.") from error
+        if "userfaultfd" in str(error):  # by which GDAL reads packed NetCDF, and which only Linux has
+            raise InputError(
+                f"{name} holds NetCDF, which this system cannot read while it is packed. "
+                "Unpack it and give the .nc file."
+            ) from error
         raise _vector_refusal(name, path) or InputError(
             f"{name} cannot be opened as a raster ({files.reason(error, inner)}). "
             "If it is a download that was cut off, fetch it again."

@@ -1,6 +1,7 @@
 import gc
 import gzip
 import pickle
+import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -121,6 +122,10 @@ FORMS = {
 def test_every_format_reads_alike_from_threads_and_after_pickling(tmp_path, monkeypatch, form):
     path = FORMS[form](tmp_path)
     monkeypatch.chdir(tmp_path)
+    if form.endswith(" netcdf") and sys.platform != "linux":
+        with pytest.raises(InputError, match="Unpack it"):
+            open_raster(path.name)
+        return
     raster = open_raster(path.name)
     monkeypatch.chdir(tmp_path.parent)
     assert raster.name == path.name
@@ -133,7 +138,7 @@ def test_every_format_reads_alike_from_threads_and_after_pickling(tmp_path, monk
         np.testing.assert_array_equal(piece, PEOPLE[top:bottom, left:right])
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs Linux's list of open files")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's list of open files")
 @pytest.mark.parametrize("form", ["tiled", "vrt", "netcdf", "ascii", "zip", "gz"])
 def test_no_file_stays_open(tmp_path, form):
     raster = open_raster(FORMS[form](tmp_path))
