@@ -1,4 +1,5 @@
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,10 @@ def test_an_option_for_layers_is_refused_for_a_raster():
 def test_no_output_replaces_a_tile():
     Path("tiles").mkdir()
     shutil.copy("people.tif", "tiles/a.tif")
-    Path("out.gpkg").symlink_to("tiles/a.tif")
+    with suppress(OSError):
+        Path("out.gpkg").symlink_to("tiles/a.tif")
+    if not Path("out.gpkg").exists():
+        pytest.skip("this system makes no such links")
     result = run("solve tiles -n 1 -o out.gpkg --overwrite")
     assert "input" in result.stderr
     assert Path("tiles/a.tif").read_bytes() == Path("people.tif").read_bytes()
