@@ -19,6 +19,12 @@ from qgis.PyQt.QtCore import QUrl
 from .plan_files import LAYERS, layer_sources
 
 TIME_LAYER = "Minutes to the facility"
+IS_A_PLAN = "geoalloc/plan"  # a property of a plan's group
+OUTLINES = {
+    LAYERS["regions"]: {"outline_color": "#1f2933", "outline_width": "0.4"},
+    LAYERS["zones"]: {"outline_color": "#52606d", "outline_width": "0.3", "outline_style": "dash"},
+}
+WITH_LEGEND = (LAYERS["facilities"], LAYERS["closed"], LAYERS["zones"], TIME_LAYER)
 
 
 def plan_layers(plan: Path | None, table: Path | None, minutes: Path | None) -> list[QgsMapLayer]:
@@ -37,18 +43,25 @@ def plan_layers(plan: Path | None, table: Path | None, minutes: Path | None) -> 
         kind = QgsRasterLayer if provider == "gdal" else QgsVectorLayer
         layers.append(kind(source, f"plan{place}", provider))
         layers[-1].setName(name)
-        if name == LAYERS["regions"] and any(below.isSpatial() for below in layers[:-1]):
+        if name in OUTLINES and any(below.isSpatial() for below in layers[:-1]):
             _leave_outlines(layers[-1])
     return layers
 
 
-def _leave_outlines(regions: QgsVectorLayer) -> None:
-    """Their colours would hide the minutes or the zones. They stay on offer, in the layer's Styles menu."""
-    styles = regions.styleManager()
+def closed_names(plan: Path) -> list[str]:
+    if (source := layer_sources(plan).get("closed")) is None:
+        return []
+    closed = QgsVectorLayer(source, "closed", "ogr", QgsVectorLayer.LayerOptions(loadDefaultStyle=False))
+    return [str(site["name"]) for site in closed.getFeatures()]
+
+
+def _leave_outlines(layer: QgsVectorLayer) -> None:
+    """Its colours would hide the plan's layers below. They stay on offer, in the layer's Styles menu."""
+    styles = layer.styleManager()
     styles.addStyleFromLayer("Filled")
     styles.renameStyle(styles.currentStyle(), "Outlines")
-    outline = {"style": "no", "outline_color": "#1f2933", "outline_width": "0.4"}
-    regions.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
+    outline = {"style": "no", **OUTLINES[layer.name()]}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
 
 
 def add_group(layers: list[QgsMapLayer], name: str) -> str:
@@ -59,10 +72,22 @@ def add_group(layers: list[QgsMapLayer], name: str) -> str:
     group = root.insertGroup(0, next(each for each in names if root.findGroup(each) is None))
     for layer in layers:
         project.addMapLayer(layer, False)
-        group.insertLayer(0, layer).setExpanded(layer.name() in (LAYERS["facilities"], TIME_LAYER))
+        group.insertLayer(0, layer).setExpanded(layer.name() in WITH_LEGEND)
     group.setExpanded(False)  # the view shows an empty group closed, until it hears of a change
     group.setExpanded(True)
     return str(group.name())
+
+
+def add_plan(layers: list[QgsMapLayer], name: str) -> str:
+    """Add its group, and untick the earlier plans, whose sites and labels would mix with its own."""
+    root = QgsProject.instance().layerTreeRoot()
+    for earlier in root.findGroups():
+        if earlier.customProperty(IS_A_PLAN):
+            earlier.setItemVisibilityChecked(False)
+            earlier.setExpanded(False)
+    name = add_group(layers, name)
+    root.findGroup(name).setCustomProperty(IS_A_PLAN, "yes")
+    return name
 
 
 def load_on_completion(layers: list[QgsMapLayer], group: str, context: QgsProcessingContext) -> None:

@@ -1,7 +1,9 @@
 """The plugin's fields, against the command line that they feed."""
 
 import pytest
+import shapely
 
+import geoalloc
 from geoalloc.cli.commands import geoalloc as command_line
 from geoalloc.errors import option
 from geoalloc.inputs.layers.features import crs_way_out
@@ -69,6 +71,7 @@ def test_a_message_names_the_layer_in_place_of_its_file(message, shown):
             f"Set {option('values')} to density, or give a number (-n; n= in Python).",
             "Set “Values” to density, or give a number.",
         ),
+        ("It leaves nobody served. Raise n.", "It leaves nobody served. Raise “New facilities”."),
         (crs_way_out("--market-crs"), "Give its true CRS with the area's Layer CRS menu."),
         ("Invalid value for '--nodata': '--x'", "Invalid value for “Extra no-data value”: '--x'"),
     ],
@@ -82,6 +85,15 @@ def test_a_name_is_free_only_if_all_its_files_are(tmp_path):
         (tmp_path / name).touch()
     assert free_name(tmp_path / "plan.gpkg").name == "plan.gpkg"
     assert free_name(tmp_path / "plan.shp").name == "plan_3.shp"
+
+
+def test_what_was_asked_for_leads_the_figures():
+    square = geoalloc.Demand.from_function(lambda x, y: 1, shapely.box(0, 0, 4, 4))
+    figures = geoalloc.evaluate(square, [(2, 2)]).info | {"gap": 0.00121, "closed": list("ABCDEFGHIJ")}
+    assert wording.key_figures(figures)[:2] == [
+        ("Closed", "A, B, C, D, E, F, G, H and 2 more"),
+        ("Proven", "no plan can be more than 0.13% better"),
+    ]
 
 
 def test_a_share_is_not_rounded_to_nobody_or_everyone():

@@ -164,13 +164,14 @@ class PlanAlgorithm(QgsProcessingAlgorithm):
             figures = self.engine.run(self.command, ["--overwrite", *self.options, *arguments], watcher)
         for message in figures["warnings"]:
             watcher.warn(message)
-        self.figures = {**figures, "warnings": warnings}
+        plan = self.files.get(self.plan_output)
+        self.figures = {**figures, "warnings": warnings, "closed": project.closed_names(plan) if plan else []}
         feedback.pushInfo(wording.title(figures))
-        for label, text in wording.key_figures(figures):
+        for label, text in wording.key_figures(self.figures):
             feedback.pushInfo(f"{label}: {text}")
 
         results: dict[str, Any] = {name: str(path) for name, path in self.files.items()}
-        if plan := self.files.get(self.plan_output):
+        if plan:
             results.update({LAYER_OUTPUTS[layer]: source for layer, source in layer_sources(plan).items()})
         if "TIME_RASTER" in results:
             results["TIME_LAYER"] = results["TIME_RASTER"]

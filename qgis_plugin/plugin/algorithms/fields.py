@@ -166,13 +166,24 @@ _OWN = (
         _OPTIONS["SITE_COST"].commands,
         layer="CANDIDATES",
     ),
+    replace(
+        _OPTIONS["BARRIERS"],
+        name="MORE_BARRIERS",
+        label="More barriers",
+        help="A second layer of barriers, such as lakes beside rivers.",
+    ),
     _capacities("EXISTING_CAPACITY", "Capacity field (existing)", _OPTIONS["EXISTING"]),
     _capacities("CANDIDATE_CAPACITY", "Capacity field (candidates)", _OPTIONS["CANDIDATES"]),
     _capacities("FACILITY_CAPACITY", "Capacity field", _ARGUMENTS[-1]),
 )
 FIELDS: dict[str, Field] = {each.name: each for each in (*_ARGUMENTS, *_OPTIONS.values(), *_OWN)}
 # Any of these makes the metric time.
-TRAVELLING = tuple(name.upper() for name in declared(Travelling))
+TRAVELLING = tuple(
+    each.name
+    for name in declared(Travelling)
+    for each in FIELDS.values()
+    if each.flag == _OPTIONS[name.upper()].flag
+)
 
 
 def fields_of(command: str) -> list[Field]:

@@ -24,7 +24,7 @@ from ..engine.process import Failure, Watcher
 from .fields import Field, Layer
 
 CAPACITY = "capacity"  # the column that the engine takes a site's own capacity from
-SHAPES_ONLY = ("MARKET", "ALLOWED", "FORBIDDEN", "BARRIERS", "START")
+SHAPES_ONLY = ("MARKET", "ALLOWED", "FORBIDDEN", "BARRIERS", "MORE_BARRIERS", "START")
 STREET_MAPS = (".pbf", ".osm")
 ONE_LAYER = re.compile(r"(layername=[^|]+)?")
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from .fields import FIELDS
 
+MOST_NAMES = 8
 # The engine spells an option as "--values (values= in Python)" or "(-n; n= in Python)"; click quotes it.
 _OPTION = re.compile(r"(?<![\w-])('?)(--[a-z-]+)\1(?: \([^()]*in Python[^()]*\))?")
 _ASIDE = re.compile(r" \(-[-a-z]+; \S+ in Python\)")
@@ -21,11 +22,18 @@ _OPTIONS = {
     "--demand-crs": "its Layer CRS menu",
     "--sites-crs": "its Layer CRS menu",
 }
+_PHRASES = {
+    "set --capacity (capacity= in Python) to none": (
+        "clear “Capacity field” and “General capacity” (in the dialog, under More options > Sites)"
+    ),
+    "Raise n.": f"Raise “{FIELDS['N'].label}”.",
+}
 
 
 def without_options(message: str) -> str:
     """Name the plugin's field where the engine names an option of its command line."""
-    message = message.replace("set --capacity (capacity= in Python) to none", "leave the capacities unset")
+    for engines, ours in _PHRASES.items():
+        message = message.replace(engines, ours)
     return _OPTION.sub(lambda found: _OPTIONS.get(found[2], found[0]), _ASIDE.sub("", message))
 
 
@@ -105,9 +113,12 @@ def key_figures(figures: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Number", f"the {best} of {tried:,} tried"))
     if figures["gap"] is not None:
         gap = math.ceil(max(figures["gap"], 0) * 1e4) / 1e4  # upwards, since it is a promise
-        rows.append(("Proven", f"no plan can be more than {gap:.2%} better"))
+        rows.insert(0, ("Proven", f"no plan can be more than {gap:.2%} better"))
     elif figures["bound"] is not None:
-        rows.append(("Proven", f"no plan can cost less than {amount(figures['bound'])}"))
+        rows.insert(0, ("Proven", f"no plan can cost less than {amount(figures['bound'])}"))
+    if closed := figures.get("closed"):
+        more = f" and {len(closed) - MOST_NAMES:,} more" if len(closed) > MOST_NAMES else ""
+        rows.insert(0, ("Closed", ", ".join(closed[:MOST_NAMES]) + more))
     return rows
 
 
@@ -119,7 +130,8 @@ def has_costs(figures: dict[str, Any]) -> bool:
 
 
 def _itemised_cost(figures: dict[str, Any]) -> str:
-    keys = {"fixed": "cost_fixed", "capacity": "cost_cap", "transport": "cost_trans"}
+    fixed = "fixed and land" if "site_cost" in figures["options"] else "fixed"
+    keys = {fixed: "cost_fixed", "capacity": "cost_cap", "transport": "cost_trans"}
     parts = {word: figures[key] for word, key in keys.items()}
     if figures["unreached"]:
         parts["for the unreached"] = figures["cost"] - sum(parts.values())

@@ -200,7 +200,7 @@ class PlanDialog(QDialog):
         if "PLAN" in results:
             plan, table = Path(results["PLAN"]), plan
         minutes = Path(results["TIME_RASTER"]) if "TIME_RASTER" in results else None
-        name = project.add_group(project.plan_layers(plan, table, minutes), f"Plan: {wording.title(figures)}")
+        name = project.add_plan(project.plan_layers(plan, table, minutes), f"Plan: {wording.title(figures)}")
         self.results.show_plan(figures, plan, results.get("REPORT", ""), temporary=temporary)
         if not self.isVisible():
             self.iface.messageBar().pushSuccess("geoalloc", f"Added “{name}”.")

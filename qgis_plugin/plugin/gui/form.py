@@ -158,6 +158,10 @@ class Form(QWidget):
             return name in (*needed, *self.travel.offers)
         if name == "SPEEDS":
             return "ROADS" in needed or name in needed
+        if name == "MORE_BARRIERS":
+            return self._is_filled("BARRIERS")
+        if name == "ELEVATION" and "FRICTION" in needed:
+            return False  # the surface has its slopes in it
         if name in ("OFF_ROAD_SPEED", "CELL") and ("FRICTION" in needed or "LAND_COVER" in needed):
             return False  # the raster gives both
         return self.travel.metric == "time"

@@ -23,13 +23,13 @@ from qgis.core import (
 WEST, SOUTH, CRS, WRONG_CRS = 500_000, 5_000_000, "EPSG:32632", "EPSG:32733"
 
 
-def grid(path=None, *, bands=1, crs=CRS, nodata=None):
+def grid(path=None, *, bands=1, crs=CRS, nodata=None, step=1):
     path = str(path or user.folder() / "grid.tif")
     dataset = gdal.GetDriverByName("GTiff").Create(path, 10, 10, bands, gdal.GDT_Int16)
     dataset.SetGeoTransform((WEST, 1000, 0, SOUTH + 10_000, 0, -1000))
     dataset.SetProjection(QgsCoordinateReferenceSystem(crs).toWkt())
     for band in range(bands):
-        values = np.tile(np.arange(1, 11, dtype="int16") * 100**band, (10, 1))
+        values = np.tile(np.arange(1, 11, dtype="int16") * step * 100**band, (10, 1))
         dataset.GetRasterBand(band + 1).WriteRaster(0, 0, 10, 10, values.tobytes())
         if nodata:
             dataset.GetRasterBand(band + 1).SetNoDataValue(nodata)

@@ -42,6 +42,7 @@ def test_a_plan_arrives_as_a_styled_group_and_a_second_leaves_it_alone():
     first = file.read_bytes()
     user.run(dialog, SEED=1)
     assert user.newest_group()[0] == "Plan: 8 facilities (2)" and dialog.results.plan.name == "plan_2.gpkg"
+    assert [group.isVisible() for group in user.project.layerTreeRoot().findGroups()] == [True, False, True]
     assert file.read_bytes() == first and len(list(regions.getFeatures())) == 8
 
 
@@ -151,6 +152,8 @@ def test_closing_and_zones_arrive_styled():
     layers = {layer.name(): layer for layer in user.newest_group()[1]}
     counts = {name: layer.featureCount() for name, layer in layers.items()}
     assert counts == {"Facilities": 3, "Closed facilities": 1, "Service regions": 3, "Zones": 5}
+    (closed,) = layers["Closed facilities"].getFeatures()
+    assert f"Closed\n{closed['name']}" in dialog.results.text.toPlainText()
     assert layers["Service regions"].renderer().type() == "singleSymbol"  # outlines, over the zones
     layers["Service regions"].styleManager().setCurrentStyle("Filled")
     assert all(layer.renderer().type() == "categorizedSymbol" for layer in layers.values())

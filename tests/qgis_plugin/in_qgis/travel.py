@@ -1,6 +1,6 @@
 """Travel time, from the project's own layers."""
 
-from math import isclose
+from math import exp, isclose
 
 import layers
 import processing
@@ -43,14 +43,15 @@ def test_the_sample_and_run_give_a_plan_in_minutes():
 def test_each_way_of_travelling_shows_and_sends_only_its_own_fields():
     dialog = user.with_sample(travel=None)
     raster = user.layer("Sample population")
-    user.fill(dialog, MODE="Cycle", OFF_ROAD_SPEED=3, TRAVEL="Over a friction", FRICTION=raster)
+    user.fill(dialog, MODE="Cycle", OFF_ROAD_SPEED=3, ELEVATION=raster)
+    user.fill(dialog, TRAVEL="Over a friction", FRICTION=raster)
     shown = user.in_view(dialog)
     assert shown[shown.index("TRAVEL") : shown.index("QUESTION")] == ["TRAVEL", "FRICTION", "FRICTION_UNIT"]
     always = {"LOAD", "DEMAND", "MARKET", "METRIC", "N", "OUTPUT"}
     for answer, sent in {
         "Over a friction": {"FRICTION", "TIME_RASTER"},
-        "By road": {"ROADS", "MODE", "OFF_ROAD_SPEED", "TIME_RASTER"},
-        "On foot": {"OFF_ROAD_SPEED", "TIME_RASTER"},
+        "By road": {"ROADS", "MODE", "ELEVATION", "OFF_ROAD_SPEED", "TIME_RASTER"},
+        "On foot": {"ELEVATION", "OFF_ROAD_SPEED", "TIME_RASTER"},
         "In a straight line": set(),
     }.items():
         user.fill(dialog, TRAVEL=answer)
@@ -84,7 +85,7 @@ def test_an_openstreetmap_file_is_used_unloaded_and_remembered():
     assert user.restart_plugin().form.request()[1]["ROADS"] == str(file)
 
 
-def test_friction_with_a_crs_assigned_in_the_project_and_a_barrier():
+def test_friction_with_a_crs_assigned_in_the_project_and_barriers():
     dialog = user.open_dialog()
     one_trip(dialog)
     friction = layers.grid(crs=layers.WRONG_CRS)
@@ -93,19 +94,27 @@ def test_friction_with_a_crs_assigned_in_the_project_and_a_barrier():
     assert isclose(info["mean_min"], sum(range(1, 11)) - (1 + 10) / 2, rel_tol=0.01)
 
     user.fill(dialog, DEMAND=friction)
-    info = user.run(dialog, BARRIERS=layers.strips(3, name="River"))
-    assert info["unreached"] >= 10 + 20 and "Unreached" in dialog.results.text.toPlainText()
+    assert "MORE_BARRIERS" not in dialog.form.shown
+    barriers = {"BARRIERS": layers.strips(3, name="River"), "MORE_BARRIERS": layers.strips(6, name="Lake")}
+    info = user.run(dialog, **barriers, ZONES=layers.strips(*range(1, 11)))
+    assert user.layer("Zones").renderer().type() == "singleSymbol"  # outlines, over the minutes
+    assert "River" in info["travel_inputs"] and "Lake" in info["travel_inputs"]
+    assert info["unreached"] >= 10 + 20 + 30 + 40 + 50 and "Unreached" in dialog.results.text.toPlainText()
     assert user.layer("Unreached").renderer().type() == "categorizedSymbol"
 
 
-def test_in_processing_land_cover_implies_minutes():
+def test_in_processing_land_cover_implies_minutes_and_a_slope_slows_a_walk():
     rows = [[QgsGeometry(), ("class", number), ("speed", 6)] for number in range(1, 11)]
     inputs = {
         "DEMAND": scratch("Point?index=no", "Home", [QgsGeometry.fromPointXY(at(1))]),
         "FACILITIES": scratch("Point?index=no", "Clinic", [QgsGeometry.fromPointXY(at(10))]),
         "MARKET": layers.strips(*range(1, 11)),
         "LAND_COVER": layers.grid(),
+        "ELEVATION": layers.grid(step=100),
+        "MOVES": 8,
         "SPEEDS": scratch("None?field=class:integer&field=speed:double", "Speeds", *rows),
     }
     results = processing.run("geoalloc:evaluate", {**inputs, "OUTPUT": "TEMPORARY_OUTPUT"})
-    assert isclose(results["MEAN_MIN"], 90, rel_tol=0.01) and results["TIME_LAYER"].endswith(".tif")
+    # The way climbs 100 m in each km.
+    assert isclose(results["MEAN_MIN"], 90 * exp(3.5 * 0.1), rel_tol=0.01)
+    assert results["TIME_LAYER"].endswith(".tif")
