@@ -17,10 +17,10 @@ def test_the_cost_of_land_comes_from_a_raster_or_a_field():
     assert info["cost_fixed"] == 1000 and "1,000 fixed and land" in shown
     assert "no bound with site costs, unless “Candidate sites”" in shown
 
-    rows = [[QgsGeometry.fromPointXY(travel.at(x)), ("rent", rent)] for x, rent in ((2, 5), (7, 1e6))]
+    rows = [[QgsGeometry.fromPointXY(travel.at(x)), ("rent", rent)] for x, rent in ((2, 5), (7, None))]
     plots = travel.scratch("Point?field=rent:double", "Plots", *rows)
     assert "not both" in user.refusal(dialog, CANDIDATES=plots, SITE_COST_FIELD="rent")
-    assert user.run(dialog, SITE_COST="", BOUND=False)["cost_fixed"] == 5
+    assert user.refusal(dialog, SITE_COST="").startswith("“Plots” has no rent in row 2")
 
 
 def test_points_are_smoothed_and_polygons_spread_by_a_raster():
