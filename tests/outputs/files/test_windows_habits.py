@@ -41,6 +41,7 @@ def test_a_folder_that_denies_access_is_asked_once(write, tmp_path, monkeypatch)
     with monkeypatch.context() as patch, pytest.raises(OutputError, match="Access is denied"):
         patch.setattr(os, "open", deny)
         patch.setattr(os, "mkdir", deny)
+        patch.setattr(Path, "mkdir", deny)  # which in Python 3.10 does not look os.mkdir up
         patch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
         write(tmp_path / "a.gpkg")
 
