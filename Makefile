@@ -7,6 +7,8 @@ OLDEST_PYTHON ?= python3.10
 OLDEST := .venv-oldest
 WINDOWS := .venv-windows
 WINE ?= $(if $(filter Windows_NT,$(OS)),,wine)
+# A Dask cluster never starts under Wine 8.
+NO_CLUSTER := -k 'not (dask or cluster or scheduler or a_worker_without)'
 
 # Kernels, and the files whose options and constants are compiled into them.
 KERNELS := $(shell grep -rlE --include='*.py' '_support\.compiled|numba' geoalloc)
@@ -41,12 +43,14 @@ test-oldest:
 # The engine's tests on a Windows Python. It speaks through a pipe, as under Wine it cannot write to a file.
 test-windows: SHELL := bash
 test-windows: .SHELLFLAGS := -o pipefail -c
+test-windows: export MPLBACKEND := agg
 test-windows:
 	@test -n "$(WINDOWS_PYTHON)" || { echo "Name one: make $@ WINDOWS_PYTHON=/path/to/python.exe" >&2; exit 1; }
 	$(call on-windows,"$(WINDOWS_PYTHON)" -m venv $(WINDOWS))
 	$(call on-windows,$(WINDOWS)/Scripts/python.exe -m pip install --quiet --no-compile --only-binary :all: \
 		--editable ".[dev]")
-	$(call on-windows,$(WINDOWS)/Scripts/python.exe -m pytest --ignore tests/qgis_plugin $(PYTEST_ARGS))
+	$(call on-windows,$(WINDOWS)/Scripts/python.exe -m pytest --ignore tests/qgis_plugin \
+		$(if $(WINE),$(NO_CLUSTER)) $(PYTEST_ARGS))
 
 wheels: dev
 	UV=$(BIN)/uv bash .ci/wheels
