@@ -106,6 +106,7 @@ def _workbook_sheets(data: bytes, name: str) -> list[Sheet]:
     try:
         if data.startswith(ZIP_START):
             _check_xlsx(data, name)
+            data = _unindented_ods(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
@@ -117,6 +118,21 @@ def _workbook_sheets(data: bytes, name: str) -> list[Sheet]:
         Sheet(title, _grid(np.frompyfunc(_as_typed, 1, 1)(np.array(rows or [[]], dtype=object))))
         for title, rows in sheets.items()
     ]
+
+
+def _unindented_ods(data: bytes) -> bytes:
+    """GDAL, and so QGIS, puts each cell on a line of its own, which calamine for Python 3.10 refuses."""
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        if "content.xml" not in book.namelist():
+            return data
+        content, found = re.subn(rb">\s+(?=</?table:)", b">", book.read("content.xml"))
+        if not found:
+            return data
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as plain:
+            for part in book.namelist():
+                plain.writestr(part, content if part == "content.xml" else book.read(part))
+    return copy.getvalue()
 
 
 def _as_typed(cell: object) -> object:
