@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from rasterio.transform import from_bounds
 from scipy.optimize import linprog
 
 import geoalloc
@@ -112,6 +113,13 @@ def test_a_raster_of_costs_draws_sites_to_the_best_corner_of_cheap_land(county, 
     assert west == pytest.approx([2.5, 5], abs=0.05) and east == pytest.approx([16.05, 11.85], abs=0.06)
     assert plan.info["cost_fixed"] == 5_000
     assert plan.cost <= 1.0005 * (5_000 + travel(county, [(2.5, 5), (16, 11.8)]))
+
+
+def test_a_raster_of_costs_that_ends_with_the_market_draws_no_warning(demand, tmp_path):
+    left, bottom, right, top = demand.market.total_bounds
+    inside = from_bounds(left + 1e-4, bottom + 1e-4, right - 1e-4, top - 1e-4, 20, 15)
+    raster = write_raster(tmp_path / "land.tif", np.full((15, 20), 7.0), inside, UTM)
+    assert geoalloc.solve(demand, n=1, site_cost=raster, **QUICK).info["cost_fixed"] == 7
 
 
 def test_a_sweep_closes_for_each_n(county, demand):

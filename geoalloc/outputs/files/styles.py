@@ -12,6 +12,7 @@ from geoalloc.record import PlanRecord
 # The number, and the name unless it only repeats the number.
 _STOCK = ", ".join(f"""'{word} ' || "region_id\"""" for word in STOCK_NAMES)
 LABEL = f"""concat("region_id", if("name" IN ('', {_STOCK}), '', ' ' || "name"))"""
+WHITE_RIM = {"outline_color": "255,255,255,255", "outline_width": "0.3"}  # sets a marker off from borders
 
 
 def layer_styles(record: PlanRecord) -> dict[str, str]:
@@ -39,10 +40,9 @@ def region_style(regions: GeoDataFrame) -> str:
 
 def facility_style(facilities: GeoDataFrame) -> str:
     root = _root(labelled=True)
-    rim = {"outline_color": _rgba("#ffffff"), "outline_width": "0.3"}
     categories = [
-        ("0", "New facility", {"name": "circle", "size": "3", "color": _rgba(NEW), **rim}),
-        ("1", "Existing facility", {"name": "square", "size": "2.7", "color": _rgba(EXISTING), **rim}),
+        ("0", "New facility", {"name": "circle", "size": "3", "color": _rgba(NEW), **WHITE_RIM}),
+        ("1", "Existing facility", {"name": "square", "size": "2.7", "color": _rgba(EXISTING), **WHITE_RIM}),
     ]
     # The field is a boolean in a GeoPackage and a number in a shapefile.
     present = {str(int(existing)) for existing in facilities["existing"]}
@@ -86,7 +86,7 @@ def unreached_style(unreached: GeoDataFrame) -> str:
 
 def closed_style(closed: GeoDataFrame) -> str:
     root = _root(labelled=False)
-    cross = {"name": "cross2", "size": "2.8", "outline_color": _rgba(INK), "outline_width": "0.6"}
+    cross = {"name": "cross_fill", "angle": "45", "size": "4.5", "color": _rgba(INK), **WHITE_RIM}
     _categorise(root, "1", "marker", "SimpleMarker", [("1", CLOSED, cross)])
     return tostring(root, encoding="unicode")
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 MOST_PIXELS = 100_000_000
 MOST_PLOTS = 250_000
+DIAGONALS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 DEAREST = 1e100
 
 
@@ -52,7 +53,9 @@ def with_site_costs(question: Question, source: RasterLike) -> Question:
         shore = siting.arrays.refuges
         known = at(shore) < np.inf
         plots = np.vstack([plots[usable], shore[known]])
-        if known.mean() < 0.5 and len(plots):
+        # A raster that ends just where the land does has a value on one side of the shore.
+        beside = [at(shore + 1e-6 * problem.size * np.array(way)) < np.inf for way in DIAGONALS]
+        if np.any(beside, axis=0).mean() < 0.5 and len(plots):
             warn(f"{name} has no value for part of the land, and nothing will be built there.")
     elif not usable.all() and rows is not None:
         warn(f"{name} has no value at {(~usable).sum():,} of the candidates, which will not be used.")
