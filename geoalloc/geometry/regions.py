@@ -11,6 +11,7 @@ from geoalloc.geometry.clipping import clip_each, encloses
 from geoalloc.geometry.shapes import areas_of, count_up, ring_arrays, ring_edges
 
 NOBODY = -1
+ROUNDING = 1e-13  # of the greatest coordinate
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,15 @@ class Regions:
         for axis, signs in enumerate(([1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0])):
             sign = np.tile(signs, len(self))
             parts = parts.clipped(sign[:, None] * np.eye(2)[axis], sign * corners[:, axis])
-        return parts
+        return _without_repeats(parts)
+
+
+def _without_repeats(regions: Regions) -> Regions:
+    """A cut through a corner repeats it, and makes an edge without a direction to clip by."""
+    points, starts = regions.points, regions.starts
+    edges = ring_edges(points, starts)
+    kept = np.abs(edges[:, 2:] - edges[:, :2]).sum(axis=1) > ROUNDING * np.abs(points).max(initial=0)
+    return Regions(points[kept], np.append(0, np.cumsum(kept))[starts])
 
 
 def _enclosed(ring: Floats) -> shapely.MultiPolygon:

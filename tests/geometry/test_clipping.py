@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from geoalloc import Demand
 from geoalloc.geometry.clipping import clip_to_box, encloses, room_to_clip, signed_area
 from geoalloc.geometry.regions import Regions
 from tests.fields import island
@@ -39,3 +40,10 @@ def test_quadrants_agree_with_shapely(market):
     boxes = shapely.box([0, 9, 0, 9], [0, 0, 14, 14], [9, 24, 9, 24], [14, 14, 24, 24])
     expected = [*shapely.area(shapely.intersection(boxes, market)), 0, 0, 0, 0]
     assert [ring_area(parts.ring(i)) for i in range(8)] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("width", [5, 8, 9, 13.7])
+def test_a_function_keeps_its_total_where_patches_are_cut_through_a_corner(width):
+    islands = shapely.box(0, 0, width, 15) | shapely.box(20, 0, 20 + width, 15)
+    waves = Demand.from_function(lambda x, y: 1 + np.cos(2 * np.pi * y / 5), islands)
+    assert waves.total == pytest.approx(islands.area, rel=1e-7)
