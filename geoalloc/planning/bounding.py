@@ -36,6 +36,12 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
     choices = range(fewest_new(problem) or 0, most_new(problem) + 1)
     if n_given:
         choices = _numbers_of(question.problem, outcome.layout)
+    served, rate = problem.density.total, 0.0
+    if question.terrain is not None and costs.capacity:
+        problem, served, rate = _with_the_unreached_spared(problem, existing, choices[0])
+    capacity_cost = _least_capacity_cost(problem, choices[-1], served) + rate * (
+        problem.density.total - served
+    )
     try:
         with stage("", 0.0, GUIDE_SHARE):
             guide = _guide(question.problem, outcome.layout, settings)
@@ -46,7 +52,7 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
         travel = np.zeros(len(choices))
     if settings.deadline.passed():
         warn("The time limit cut the proof short. The bound holds, but more time would raise it.")
-    varying = costs.transport * travel + _least_capacity_cost(problem, choices[-1])
+    varying = costs.transport * travel + capacity_cost
     # The density's sums are themselves true only to its tolerance.
     return float((varying * (1 - problem.density.tolerance) + costs.fixed * np.array(choices)).min())
 
@@ -116,21 +122,38 @@ def _travel(
         from geoalloc.solvers.bound.plane import PlanarRelaxation
 
         ready = 0.1
-        relaxation = PlanarRelaxation(problem, existing, guide, deadline.part(0.3))
+        relaxation = PlanarRelaxation(problem, existing, guide, count, deadline.part(0.3))
     else:
         from geoalloc.solvers.bound.network import NetworkRelaxation
 
         ready = 0.6
         with stage("", 0.0, ready):
-            relaxation = NetworkRelaxation(problem, existing, guide, count.choices[0], deadline)
+            relaxation = NetworkRelaxation(problem, existing, guide, count, deadline)
     with stage("", ready, 1.0):
         return least_travel(relaxation, count, deadline)
 
 
-def _least_capacity_cost(problem: Problem, n: int) -> float:
+def _with_the_unreached_spared(
+    problem: Problem, existing: Existing, fewest: int
+) -> tuple[Problem, float, float]:
+    """The unreached have no capacity cost. So only demand that every plan serves is sure to bear it.
+
+    Returns that demand, and a rate to charge for the rest, which the problem takes off their penalty.
+    """
+    from geoalloc.solvers.bound.network import surely_served
+    from geoalloc.space.travel.space import travel_space
+
+    space, costs = travel_space(problem), problem.costs
+    served = float(space.demand[surely_served(problem, existing, fewest)].sum())
+    minutes = 0.0 if problem.scales else min(costs.capacity / costs.transport, space.unreached_trip)
+    spared = replace(space, unreached_trip=space.unreached_trip - minutes)
+    return replace(problem, space=spared), served, minutes * costs.transport
+
+
+def _least_capacity_cost(problem: Problem, n: int, demand: float) -> float:
     """The cost is concave in a load, so it is least when the largest facilities are filled first."""
     own = problem.siting.capacities
     new = np.full(n, problem.capacity) if own is None else np.sort(own)[::-1][:n]
     largest_first = np.sort(np.append(problem.existing_capacities, new))[::-1]
-    served = np.minimum(np.cumsum(largest_first), problem.density.total)
+    served = np.minimum(np.cumsum(largest_first), demand)
     return float(problem.capacity_costs(np.diff(served, prepend=0.0)).sum())

@@ -185,6 +185,43 @@ def test_travel_time_has_a_bound_at_candidates_alone(demand):
         assert geoalloc.solve(demand, n=1, metric=time, bound=True, **QUICK).bound is None
 
 
+ISLANDERS = np.array([(1, 1), (7, 8), (3, 4), (15, 5), (17, 2)])
+
+
+@pytest.fixture(scope="module")
+def islands():
+    land = sites([(0, 0)]).set_geometry([box(0, 0, 8, 10) | box(12, 0, 20, 10)], crs=32632)
+    homes = geoalloc.Demand.from_layer(sites(ISLANDERS, people=[5, 4, 3, 2, 1]), land, weight="people")
+    return homes, geoalloc.TravelTime(cell=1000, unreached_minutes=100)
+
+
+@pytest.mark.filterwarnings("ignore::geoalloc.GeoallocWarning")
+@pytest.mark.parametrize("costs", [Costs(0, 50), Costs(0, 500), Costs(0, 50, 2, 0.6)])
+@pytest.mark.parametrize("places", [[(2, 2), (6, 6)], [(2, 2), (6, 6), (15, 4)]])
+def test_the_unreached_bear_no_capacity_cost(islands, costs, places):
+    homes, time = islands
+    best = min(geoalloc.evaluate(homes, sites([each]), metric=time, costs=costs).cost for each in places)
+    plan = geoalloc.solve(homes, n=1, metric=time, candidates=sites(places), costs=costs, bound=True, **QUICK)
+    assert (0.3 if len(places) > 2 else 0.99) * best < plan.bound <= best
+
+
+@pytest.mark.filterwarnings("ignore::geoalloc.GeoallocWarning")
+def test_a_facility_without_capacity_spares_its_island_no_penalty(islands):
+    homes, time = islands
+    best = geoalloc.evaluate(homes, sites([(2, 2)]), metric=time).cost
+    options = {"candidates": sites([(2, 2)]), "existing": sites([(13, 9)], capacity=[0])}
+    assert 0.99 * best < geoalloc.solve(homes, n=1, metric=time, bound=True, **options, **QUICK).bound <= best
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_fixed_cost_so_low_that_every_point_gets_a_facility(islands, timed):
+    homes, time = islands
+    options = {"metric": time, "candidates": sites(ISLANDERS)} if timed else {}
+    plan = geoalloc.solve(homes, costs=Costs(fixed=0.5), bound=True, **options, **QUICK)
+    assert plan.n == len(ISLANDERS)
+    assert 0 <= plan.gap + 1e-12 < 0.01
+
+
 def test_other_runs_do_not_load_the_bound():
     code = "import sys, geoalloc.api.questions; print([m for m in sys.modules if 'solvers.bound' in m])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

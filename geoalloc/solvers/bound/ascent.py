@@ -27,6 +27,10 @@ class Count(NamedTuple):
     choices: range
     opening: float  # the fixed cost, as travel
 
+    def least_saving(self, n: int) -> float:
+        """What each of `n` new facilities must save, if that number was chosen over a lower."""
+        return self.opening if n > self.choices[0] else 0.0
+
 
 class Ascended(NamedTuple):
     markups: Floats

@@ -10,15 +10,16 @@ from scipy.sparse.csgraph import connected_components
 from geoalloc._support import progress, tasks
 from geoalloc._support.arrays import Bools, Floats, Ints, sum_of
 from geoalloc._support.progress import Deadline
-from geoalloc.solvers.bound.ascent import Ascended, Trial
+from geoalloc.solvers.bound.ascent import Ascended, Count, Trial
 from geoalloc.solvers.bound.existing import Existing
 from geoalloc.solvers.bound.grouping import group_count, grouped
 from geoalloc.solvers.bound.rounds import OutOfTime, Proof
 from geoalloc.solvers.bound.table import Table, takings
+from geoalloc.space.loads import closed
 from geoalloc.space.network.network import NOWHERE, Graph
 from geoalloc.space.problem import Layout, Problem
 from geoalloc.space.travel.paths import Search, forest_of
-from geoalloc.space.travel.space import TravelSpace
+from geoalloc.space.travel.space import TravelSpace, travel_space
 
 T = TypeVar("T")
 
@@ -42,17 +43,12 @@ class NetworkRelaxation:
     """Demand is by node. Trips end at the node: the walks from homes to it are added to the total."""
 
     def __init__(
-        self, problem: Problem, existing: Existing, guide: Layout, fewest: int, deadline: Deadline
+        self, problem: Problem, existing: Existing, guide: Layout, count: Count, deadline: Deadline
     ) -> None:
-        """Every plan has at least `fewest` new facilities."""
-        space = problem.space
-        assert isinstance(space, TravelSpace)  # nosec B101
+        space = travel_space(problem)
         self._existing = existing
         self._graph = space.network.graph
-        arcs = csr_array(
-            (self._graph.minutes, self._graph.tails, self._graph.starts), (len(space.demand),) * 2
-        )
-        outward = arcs.T.tocsr()
+        outward = _arcs(self._graph).T.tocsr()
         self._outward = Graph(outward.indptr.astype(np.int64), outward.indices.astype(np.int32), outward.data)
         self._nodes = np.flatnonzero(space.demand > 0)
         self._demand = space.demand[self._nodes]
@@ -73,14 +69,12 @@ class NetworkRelaxation:
             self._row_of[homes.nodes[joined]], (homes.demand * homes.walk)[joined], len(self._nodes)
         )
         self._unavoidable = walked.sum() + space.unreached_trip * homes.demand[~joined].sum()
-        staying = doors[: problem.fixed][~existing.closable]
-        sure = np.append(staying, _one_is_open(arcs, self._doors[self._new], fewest))
-        served = np.isfinite(forest_of(self._graph, sure).minutes[self._nodes])
+        served = surely_served(problem, existing, count.choices[0])[self._nodes]
         self._caps = np.minimum(
             forest_of(self._graph, doors[~listed], walks[~listed]).minutes[self._nodes],
             np.where(served, np.inf, space.unreached_trip - walked / self._demand),
         )
-        self._follow(space, guide)
+        self._follow(space, guide, count.least_saving(len(guide.sites) - problem.fixed + existing.closing))
         self._tabulate(deadline)
         self._errors = np.zeros(len(self._doors))
 
@@ -116,7 +110,7 @@ class NetworkRelaxation:
         budget = self._unavoidable + self._demand @ budgets - self._existing.gain(of_existing)
         return Proof(float(budget), float(gains[self._new].max()))
 
-    def _follow(self, space: TravelSpace, guide: Layout) -> None:
+    def _follow(self, space: TravelSpace, guide: Layout, saving: float) -> None:
         """Group the demand within the guide's regions, and choose the first markups."""
         doors, walks = space.network.join(guide.sites)
         prices = np.zeros(len(doors)) if guide.shadow_prices is None else guide.shadow_prices
@@ -131,7 +125,7 @@ class NetworkRelaxation:
         self._mass = sum_of(self._group, self._demand)
 
         travel = float(self._demand @ np.abs(self._trips) - prices @ guide.demand)
-        self.travel_each = max(travel, 1e-6 * self._demand.sum()) / len(doors)
+        self.travel_each = max(max(travel, 1e-6 * self._demand.sum()) / len(doors), saving)
         longest = max(self._trips.max(), space.unreached_trip, 1.0)
         markups = self._means(
             np.minimum(self.travel_each / 2 / sum_of(regions, self._demand), longest)[regions]
@@ -212,6 +206,20 @@ class NetworkRelaxation:
 
     def _means(self, values: Floats) -> Floats:
         return sum_of(self._group, self._demand * values) / self._mass
+
+
+def surely_served(problem: Problem, existing: Existing, fewest: int) -> Bools:
+    """The nodes that reach a facility in every plan with at least `fewest` new ones."""
+    space = travel_space(problem)
+    graph = space.network.graph
+    sites = np.vstack([problem.existing, space.places(problem.siting).xy])
+    doors = np.where(closed(problem, problem.capacities(sites)), NOWHERE, space.network.join(sites)[0])
+    staying, new = doors[: problem.fixed][~existing.closable], doors[problem.fixed :]
+    return np.isfinite(forest_of(graph, np.append(staying, _one_is_open(_arcs(graph), new, fewest))).minutes)
+
+
+def _arcs(graph: Graph) -> csr_array:
+    return csr_array((graph.minutes, graph.tails, graph.starts), (len(graph.starts) - 1,) * 2)
 
 
 def _one_is_open(arcs: csr_array, doors: Ints, fewest: int) -> Ints:

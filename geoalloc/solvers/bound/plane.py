@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from geoalloc._support.arrays import Floats, Ints, sum_of
 from geoalloc._support.progress import Deadline
-from geoalloc.solvers.bound.ascent import Ascended, Trial
+from geoalloc.solvers.bound.ascent import Ascended, Count, Trial
 from geoalloc.solvers.bound.atoms import atoms_of
 from geoalloc.solvers.bound.existing import Existing
 from geoalloc.solvers.bound.gains import Budgets
@@ -38,7 +38,9 @@ class _Trips(NamedTuple):
 class PlanarRelaxation:
     """The `guide` may be any plan: the better it is, the closer the bound."""
 
-    def __init__(self, problem: Problem, existing: Existing, guide: Layout, deadline: Deadline) -> None:
+    def __init__(
+        self, problem: Problem, existing: Existing, guide: Layout, count: Count, deadline: Deadline
+    ) -> None:
         self._problem = problem
         self._existing = existing
         facilities = len(guide.sites)
@@ -48,7 +50,8 @@ class PlanarRelaxation:
         self._group = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))
         unlimited = np.unique(problem.existing[~existing.listed], axis=0)
         self._caps = self._trips_to(unlimited) if len(unlimited) else None
-        self._follow(self._trips_to(guide.sites, guide.shadow_prices), guide.sites)
+        saving = count.least_saving(facilities - problem.fixed + existing.closing)
+        self._follow(self._trips_to(guide.sites, guide.shadow_prices), guide.sites, saving)
 
         centres = np.column_stack([self._means(each) for each in self._atoms.xy.T])
         every = max(1, len(centres) // _number(STANDING_SITES, facilities))
@@ -86,10 +89,12 @@ class PlanarRelaxation:
         taken = self._existing.gain(budgets.gains_at(problem.existing, problem.existing_capacities))
         return Proof(float(budget - taken), found.ceiling)
 
-    def _follow(self, trips: _Trips, sites: Floats) -> None:
+    def _follow(self, trips: _Trips, sites: Floats, saving: float) -> None:
         """Shape the budgets after the guide's trips, and choose the first markups."""
         atoms, metric = self._atoms, self._problem.metric
         travel = float(atoms.mass @ distance(metric, atoms.xy - sites[trips.site]))
+        # With a facility at nearly every point, only the fixed cost is left to give a scale.
+        travel = max(travel, saving * len(sites) / 2)
         usual = travel / atoms.mass.sum() or 1.0
         self.travel_each = travel / len(sites)
         detour = np.where(np.isfinite(trips.detour), trips.detour, usual)
@@ -99,7 +104,7 @@ class PlanarRelaxation:
         )
         # Markups go by the detour, and are such that each facility gains about what one more would save.
         missed = sum_of(trips.site, atoms.mass * detour, len(sites))
-        gain = max(power(metric) / 2 * self.travel_each, MISSED_SHARE * missed.min()) or 1.0
+        gain = max(power(metric) / 2 * self.travel_each, MISSED_SHARE * missed.min(), saving) or 1.0
         markups = self._means(detour * gain / np.maximum(missed[trips.site], gain))
         # A heavy point would otherwise outweigh a whole facility with the least change of its markup.
         longest = 2 * gain / sum_of(self._group, atoms.mass)

@@ -19,8 +19,8 @@ CANDIDATES = [*range(0, 150, 15), 152]
 def proven(town, problem, guide, n, closing=0, deadline=Deadline()):  # noqa: B008
     existing = Existing.of(problem, np.full(problem.fixed, closing > 0), closing)
     layout = with_best_regions(town.problem(), town.xy[guide])
-    relaxation = NetworkRelaxation(problem, existing, layout, n, deadline)
-    return least_travel(relaxation, Count(range(n, n + 1), 0.0), deadline)[0]
+    count = Count(range(n, n + 1), 0.0)
+    return least_travel(NetworkRelaxation(problem, existing, layout, count, deadline), count, deadline)[0]
 
 
 @pytest.mark.parametrize("groups", [12, 1000])
