@@ -42,8 +42,10 @@ def test_quadrants_agree_with_shapely(market):
     assert [ring_area(parts.ring(i)) for i in range(8)] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("width", [5, 8, 9, 13.7])
-def test_a_function_keeps_its_total_where_patches_are_cut_through_a_corner(width):
-    islands = shapely.box(0, 0, width, 15) | shapely.box(20, 0, 20 + width, 15)
-    waves = Demand.from_function(lambda x, y: 1 + np.cos(2 * np.pi * y / 5), islands)
-    assert waves.total == pytest.approx(islands.area, rel=1e-7)
+@pytest.mark.parametrize(
+    "land",
+    [shapely.box(0, 0, 8, 15) | shapely.box(11, 0, 20, 15), shapely.Polygon([(0, 0), (100, 0), (100, 100)])],
+)
+def test_a_function_keeps_its_total_where_patches_are_cut_through_a_corner(land):
+    waves = Demand.from_function(lambda x, y: 1 + np.cos(2 * np.pi * y / 5), land)
+    assert waves.total == pytest.approx(land.area, rel=1e-7)
