@@ -46,7 +46,10 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
         with stage("", 0.0, GUIDE_SHARE):
             guide = _guide(question.problem, outcome.layout, settings)
         with stage("Proving the bound", GUIDE_SHARE, 1.0):
-            count = Count(choices, costs.fixed / costs.transport)
+            # Only a low site cost, or more room, makes a candidate worth taking twice.
+            tempting = problem.site_cost is not None or problem.limited
+            distinct = tempting and problem.siting.candidates is not None
+            count = Count(choices, costs.fixed / costs.transport, distinct)
             travel = _travel(question, problem, existing, guide, count, settings.deadline)
     except OutOfTime:
         travel = np.zeros(len(choices))

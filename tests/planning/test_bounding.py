@@ -72,6 +72,17 @@ def test_with_the_number_free(county, demand, fixed, own_costs):
     assert_close_below(plan.bound, best)
 
 
+@pytest.mark.parametrize("n", [3, 8])
+def test_a_cheap_candidate_counts_only_once(county, demand, n):
+    trips = county.trips(CANDIDATES)
+    land = np.array([0, 9, 5, 7, 20, 4, 8, 6]) * county.total
+    best = min(
+        land[list(new)].sum() + county.people @ trips[:, new].min(axis=1) for new in combinations(range(8), n)
+    )
+    options = {"candidates": sites(CANDIDATES, land=land), "site_cost": "land"}
+    assert_close_below(geoalloc.solve(demand, n=n, bound=True, **options, **QUICK).bound, best)
+
+
 @pytest.mark.parametrize("keep", [[False, False, False], [True, False, False], [True, True, False]])
 def test_with_one_to_close(county, demand, keep):
     trips = county.trips([*EXISTING, *CANDIDATES])

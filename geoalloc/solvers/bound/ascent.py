@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.optimize import Bounds, OptimizeResult, brentq, minimize
+from scipy.special import expit
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline
@@ -26,6 +27,7 @@ class Count(NamedTuple):
 
     choices: range
     opening: float  # the fixed cost, as travel
+    distinct: bool = False  # whether to keep a site from being taken twice, where that would pay
 
     def least_saving(self, n: int) -> float:
         """What each of `n` new facilities must save, if that number was chosen over a lower."""
@@ -34,7 +36,8 @@ class Count(NamedTuple):
 
 class Ascended(NamedTuple):
     markups: Floats
-    gains: Floats  # of the sites on trial
+    gains: Floats  # of the sites on trial, less their rents
+    rents: Floats  # what a site that can be taken only once gains beyond the last one taken
 
 
 def ascend(
@@ -55,11 +58,13 @@ def ascend(
     unit = np.sqrt((start - limits[0]) / table.mass)
     unit *= softness / np.mean(unit * table.mass)
     weights = unit * table.mass / softness
+    distinct = count.distinct and len(capacities) - listed >= count.choices[0]
+    charging = _soft_charge_once_each if distinct else _soft_charge
 
     def loss(moves: Floats) -> tuple[float, Floats]:
         markups = start + unit * moves
         gains = table.gains(markups, capacities, prices) + errors
-        charge, shares = _soft_charge(gains[listed:], count, softness)
+        charge, shares = charging(gains[listed:], count, softness)
         taken, staying = existing.soft_gain(gains[:listed], softness)
         served = table.served(markups, prices, np.append(staying, shares))
         return (charge + taken) / softness - float(weights @ moves), weights * (served - 1)
@@ -78,7 +83,9 @@ def ascend(
         options={"maxiter": steps, "maxcor": 6, "ftol": 0.0, "gtol": 1e-6},
     )
     markups = start + unit * found.x
-    return Ascended(markups, (table.gains(markups, capacities, prices) + errors)[listed:])
+    gains = (table.gains(markups, capacities, prices) + errors)[listed:]
+    rents = np.maximum(gains - (_cut(gains, count, softness) if distinct else np.inf), 0)
+    return Ascended(markups, gains - rents, rents)
 
 
 def _soft_charge(gains: Floats, count: Count, softness: float) -> tuple[float, Floats]:
@@ -91,3 +98,23 @@ def _soft_charge(gains: Floats, count: Count, softness: float) -> tuple[float, F
     chosen = min(max(paying, least), most)
     number = math.exp(chosen)
     return softness * number * (paying - chosen + 1), weights * (number / weights.sum())
+
+
+def _soft_charge_once_each(gains: Floats, count: Count, softness: float) -> tuple[float, Floats]:
+    """The same, with no share above 1."""
+    cut = _cut(gains, count, softness)
+    beyond = (gains - cut) / softness
+    shares = expit(beyond)
+    return softness * np.logaddexp(0, beyond).sum() + (cut - count.opening) * shares.sum(), shares
+
+
+def _cut(gains: Floats, count: Count, softness: float) -> float:
+    """The gain at which a site is half taken: the fixed cost, unless too few or too many would then be."""
+    paying = expit((gains - count.opening) / softness).sum()
+    number = min(max(paying, count.choices[0]), count.choices[-1])
+    if number == paying:
+        return count.opening
+    number = np.clip(number, NEGLIGIBLE_SHARE, len(gains) - NEGLIGIBLE_SHARE)
+    scaled = gains / softness
+    cut = brentq(lambda at: expit(scaled - at).sum() - number, scaled.min() - 50, scaled.max() + 50)
+    return float(cut * softness)

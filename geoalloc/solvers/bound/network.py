@@ -92,7 +92,8 @@ class NetworkRelaxation:
         prices = np.zeros(len(self._doors))
         modelled = self._table.gains(markups, self._capacities, prices)
         rest = takings(prices, self._capacities)
-        gains = self._ceilings(markups, prices) + rest - self._site_costs
+        costs = self._site_costs + np.append(np.zeros(self._new.start), ascended.rents)
+        gains = self._ceilings(markups, prices) + rest - costs
 
         def exactly(site: int, rows: Ints, minutes: Floats) -> float:
             return self._demand[rows] @ np.maximum(budgets[rows] - minutes - prices[site], 0) + rest[site]
@@ -102,13 +103,13 @@ class NetworkRelaxation:
         sites = np.flatnonzero(doubtful)[np.argsort(-gains[doubtful])]
         found = self._from_each(sites, budgets, exactly, deadline)
         sites = sites[: len(found)]
-        gains[sites] = found - self._site_costs[sites]
+        gains[sites] = found - costs[sites]
         self._errors[sites] = found - modelled[sites]
 
         of_existing = np.zeros(len(self._existing.listed))
         of_existing[self._existing.listed] = gains[: self._new.start]
         budget = self._unavoidable + self._demand @ budgets - self._existing.gain(of_existing)
-        return Proof(float(budget), float(gains[self._new].max()))
+        return Proof(float(budget - ascended.rents.sum()), float(gains[self._new].max()))
 
     def _follow(self, space: TravelSpace, guide: Layout, saving: float) -> None:
         """Group the demand within the guide's regions, and choose the first markups."""

@@ -23,10 +23,20 @@ class Peaks(NamedTuple):
     gains: Floats
 
 
-def peaks(budgets: Budgets, problem: Problem, expected: float, tolerance: float, deadline: Deadline) -> Peaks:
-    """Search wherever the gain may be above `expected`. Stopped early, the ceiling is only higher."""
+def peaks(
+    budgets: Budgets,
+    problem: Problem,
+    expected: float,
+    tolerance: float,
+    deadline: Deadline,
+    rents: Floats | float = 0.0,
+) -> Peaks:
+    """Search wherever the gain may be above `expected`. Stopped early, the ceiling is only higher.
+
+    `rents` are taken off the gains of the candidates.
+    """
     siting = problem.siting
-    land = _Area(siting, problem.capacity) if siting.candidates is None else _Candidates(problem)
+    land = _Area(siting, problem.capacity) if siting.candidates is None else _Candidates(problem, rents)
     ceiling = -np.inf
     highest = expected
     tried = []
@@ -81,12 +91,12 @@ class _Area:
 class _Candidates:
     """The same for candidates. Each box just holds its own, so that of a single one is a point."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rents: Floats | float) -> None:
         points, own = problem.siting.candidates, problem.siting.capacities
         assert points is not None  # nosec B101
         capacities = np.full(len(points), problem.capacity) if own is None else own
         costs = problem.site_costs(np.vstack([problem.existing, points]))[problem.fixed :]
-        rows = np.column_stack([points, capacities, costs / problem.costs.transport])
+        rows = np.column_stack([points, capacities, costs / problem.costs.transport + rents])
         self._enclose(rows, np.zeros(len(rows), np.int64))
 
     def capacities(self) -> Floats:

@@ -43,6 +43,7 @@ class PlanarRelaxation:
     ) -> None:
         self._problem = problem
         self._existing = existing
+        self._distinct = count.distinct
         facilities = len(guide.sites)
         atoms = atoms_of(problem.density, _number(ATOMS, facilities), deadline)
         order, self._starts = grouped(atoms.xy, atoms.mass, group_count(facilities))
@@ -74,11 +75,13 @@ class PlanarRelaxation:
         problem = self._problem
         budgets = self._budgets(ascended.markups)
         expected = float(ascended.gains.max())
-        found = peaks(budgets, problem, expected, tolerance, deadline)
+        found = peaks(budgets, problem, expected, tolerance, deadline, self._rents(ascended))
 
         close = found.gains > expected - 2 * tolerance
         best_first = found.sites[close][np.argsort(-found.gains[close])]
         new = best_first[np.unique(KDTree(self._sites).query(best_first)[1], return_index=True)[1]]
+        if self._distinct:
+            new = self._permitted(new)
         contending = self._sites[ascended.gains > expected - CONTENDING * tolerance]
         if problem.siting.candidates is None:
             # A peak may lie just off the land, by what this round's tolerance allows but not the next's.
@@ -87,7 +90,14 @@ class PlanarRelaxation:
 
         budget = self._atoms.mass @ (budgets.levels + self._atoms.variance * (problem.metric == SQUARED))
         taken = self._existing.gain(budgets.gains_at(problem.existing, problem.existing_capacities))
-        return Proof(float(budget - taken), found.ceiling)
+        return Proof(float(budget - taken - ascended.rents.sum()), found.ceiling)
+
+    def _rents(self, ascended: Ascended) -> Floats | float:
+        """For each candidate."""
+        siting = self._problem.siting
+        if siting.candidates is None or not ascended.rents.any():
+            return 0.0
+        return sum_of(siting.candidate_at(self._sites), ascended.rents, len(siting.candidates))
 
     def _follow(self, trips: _Trips, sites: Floats, saving: float) -> None:
         """Shape the budgets after the guide's trips, and choose the first markups."""

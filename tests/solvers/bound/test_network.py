@@ -19,7 +19,7 @@ CANDIDATES = [*range(0, 150, 15), 152]
 def proven(town, problem, guide, n, closing=0, deadline=Deadline()):  # noqa: B008
     existing = Existing.of(problem, np.full(problem.fixed, closing > 0), closing)
     layout = with_best_regions(town.problem(), town.xy[guide])
-    count = Count(range(n, n + 1), 0.0)
+    count = Count(range(n, n + 1), 0.0, problem.limited)
     return least_travel(NetworkRelaxation(problem, existing, layout, count, deadline), count, deadline)[0]
 
 
@@ -42,9 +42,9 @@ def test_the_bound_is_just_below_the_best_of_all_choices(seed, existing, closing
     assert proven(town, problem, plans[scores.argmax()], 3, closing) <= scores.min()
 
 
-def test_capacities_raise_the_bound_but_not_past_the_optimum():
+@pytest.mark.parametrize("candidates", [[0, 8, 16, 24, 32], [0, 8, 16]])
+def test_capacities_raise_the_bound_but_not_past_the_optimum(candidates):
     town = streets(3, 40, one_way=0)
-    candidates = [0, 8, 16, 24, 32]
     times = town.times()
     room = 0.34 * town.demand.sum()
 
@@ -56,6 +56,7 @@ def test_capacities_raise_the_bound_but_not_past_the_optimum():
     best = min(plans, key=travel)
     bound = proven(town, town.problem(candidates=candidates, capacity=room), list(best), 3)
     assert town.score(times[plans]).min() < bound <= travel(best)
+    assert len(plans) > 1 or bound > 0.99 * travel(best)
 
 
 def test_nothing_is_claimed_before_every_candidate_is_searched():
