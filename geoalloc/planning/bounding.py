@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline, stage
 from geoalloc.errors import option, warn
+from geoalloc.planning.answering.shapes import plan_shapes
 from geoalloc.planning.asking.closing import closable
 from geoalloc.planning.asking.feasibility import fewest_new, most_new
 from geoalloc.planning.asking.question import Question
@@ -35,7 +37,7 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
     costs = problem.costs
     choices = range(fewest_new(problem) or 0, most_new(problem) + 1)
     if n_given:
-        choices = _numbers_of(question.problem, outcome.layout)
+        choices = _numbers_of(question, outcome.layout)
     served, rate = problem.density.total, 0.0
     if question.terrain is not None and costs.capacity:
         problem, served, rate = _with_the_unreached_spared(problem, existing, choices[0])
@@ -98,10 +100,16 @@ def _with_allowed_overload(problem: Problem) -> Problem:
     return replace(problem, siting=siting, capacity=problem.capacity * more, existing_capacities=existing)
 
 
-def _numbers_of(problem: Problem, layout: Layout) -> range:
-    """The number asked for; and fewer, since a plan may drop facilities that serve nobody, and their cost."""
-    busy = layout.demand[pool_holders(problem, layout.sites)[problem.fixed :]] > 0
-    return range(int(busy.sum()), len(busy) + 1)
+def _numbers_of(question: Question, layout: Layout) -> range:
+    """The number asked for; and fewer, if the plan will drop some that serve no land, and their cost."""
+    problem = question.problem
+    n = len(layout.sites) - problem.fixed
+    if layout.demand[problem.fixed :].all() or not (problem.costs.fixed or problem.site_cost):
+        return range(n, n + 1)
+    layout = problem.space.well_inside(problem, layout)
+    holders = pool_holders(problem, layout.sites) if problem.limited else np.arange(len(layout.sites))
+    landless = shapely.is_empty(plan_shapes(question, layout, None)[0][holders[problem.fixed :]])
+    return range(n - int(landless.sum()), n + 1)
 
 
 def _guide(problem: Problem, layout: Layout, settings: Settings) -> Layout:

@@ -233,6 +233,13 @@ def test_a_fixed_cost_so_low_that_every_point_gets_a_facility(islands, timed):
     assert 0 <= plan.gap + 1e-12 < 0.01
 
 
+@pytest.mark.filterwarnings("ignore::geoalloc.GeoallocWarning")
+def test_a_facility_that_serves_nobody_still_bears_its_fixed_cost(islands):
+    places = sites([*ISLANDERS, (19, 9)])
+    plan = geoalloc.solve(islands[0], n=6, candidates=places, costs=Costs(fixed=7), bound=True, **QUICK)
+    assert plan.bound == pytest.approx(6 * 7)
+
+
 def test_other_runs_do_not_load_the_bound():
     code = "import sys, geoalloc.api.questions; print([m for m in sys.modules if 'solvers.bound' in m])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
