@@ -46,7 +46,9 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
     )
     try:
         with stage("", 0.0, GUIDE_SHARE):
-            guide = _guide(question.problem, outcome.layout, settings)
+            # Balancing loads cannot be cut short, so another search would leave the proof no time.
+            hurried = outcome.timed_out and problem.limited
+            guide = outcome.layout if hurried else _guide(question.problem, outcome.layout, settings)
         with stage("Proving the bound", GUIDE_SHARE, 1.0):
             # Only a low site cost, or more room, makes a candidate worth taking twice.
             tempting = problem.site_cost is not None or problem.limited
@@ -128,6 +130,8 @@ def _guide(problem: Problem, layout: Layout, settings: Settings) -> Layout:
 def _travel(
     question: Question, problem: Problem, existing: Existing, guide: Layout, count: Count, deadline: Deadline
 ) -> Floats:
+    if deadline.passed():
+        raise OutOfTime
     relaxation: Relaxation
     if question.terrain is None:
         from geoalloc.solvers.bound.plane import PlanarRelaxation

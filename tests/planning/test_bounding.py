@@ -189,6 +189,14 @@ def test_a_time_limit_only_weakens_the_bound(looks):
     assert 0 <= bound <= 1 / 3
 
 
+def test_a_hurried_plan_under_capacities_leaves_its_time_to_the_proof(demand, monkeypatch):
+    monkeypatch.delattr(bounding, "search_and_finish")
+    question = pose(held_by(demand), Asking(capacity=demand.total))
+    layout = with_best_regions(question.problem, np.zeros((1, 2)))
+    outcome = Outcome(layout, [], converged=False, timed_out=True)
+    assert 0 < bounding.lower_bound(question, outcome, n_given=True, settings=Settings()) < layout.travel[0]
+
+
 def test_travel_time_has_a_bound_at_candidates_alone(demand):
     time = geoalloc.TravelTime(cell=500)
     assert 0 <= geoalloc.solve(demand, n=3, metric=time, candidates=sites(CANDIDATES), bound=True).gap < 0.01
