@@ -17,7 +17,8 @@ from geoalloc.space.problem import Problem
 
 LOAD_TOLERANCES = 2e-5, 2e-4  # of a facility's capacity: among few, and among hundreds
 LOAD_RESOLUTION = 1e-6  # of the mean load
-MAX_STEPS = 400
+MAX_STEPS = 1000
+BOLD_STEPS = 100  # so many may overshoot. That is quicker, but can go round in a circle
 MARGIN_KEPT = 0.2
 
 
@@ -82,7 +83,7 @@ def _newton(
 
     now = trial(shadow_prices)
     trust = 1.0
-    for _ in range(MAX_STEPS):
+    for taken in range(MAX_STEPS):
         if (now.errors <= allowed).all():
             break
         # A border through empty land could leap anywhere. A faint even demand holds it back.
@@ -101,7 +102,7 @@ def _newton(
                 shadow_prices = _short_of_eclipse(
                     sites, left, right, marginal, now.shadow_prices, shadow_prices
                 )
-            if (factor := _shortening(now, after := trial(shadow_prices, now))) == 1:
+            if (factor := _shortening(now, after := trial(shadow_prices, now), bold=taken < BOLD_STEPS)) == 1:
                 break
             length *= factor
         trust *= 2 if length == 1 else max(length, 0.25)
@@ -117,13 +118,13 @@ def _with_neighbours(chosen: Bools, regions: Regions) -> Bools:
     return wider
 
 
-def _shortening(now: _Trial, after: _Trial) -> float:
+def _shortening(now: _Trial, after: _Trial, *, bold: bool) -> float:
     """By what factor a step was too long, judged by the dual's slope at its two ends; 1 if it will do."""
     if (after.priced_out & ~now.priced_out).any():
         return 0.5
     rise, still = (each.excess @ (after.shadow_prices - now.shadow_prices) for each in (now, after))
     closer = after.errors @ after.errors < 0.8 * (now.errors @ now.errors)
-    if still >= -rise * (1.0 if closer else 0.5):
+    if still >= -rise * (1.0 if closer else 0.5) * bold:
         return 1.0
     return float(np.clip(rise / (rise - still), 0.1, 0.7)) if rise > 0 else 0.5
 
