@@ -1,1 +1,1 @@
-"""A proof that no plan has less travel than some figure, by Lagrangian relaxation (docs/bound.md)."""
+"""A proof that no plan has less travel than some figure, by Lagrangian relaxation (docs/methods.md)."""

@@ -112,7 +112,7 @@ def _annealed(problem: Problem, n: int, starts: list[Floats], settings: Settings
     total = n + problem.fixed
     touched = len(rows) * (min(1, 1.5 * NEIGHBOURS / total) + 0.01) + total / 10
     chains = settings.chains(CHAINS)
-    moves = min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 50) ** 0.75 / touched)
+    moves = min(MOVES_A_FACILITY * max(n, 4), MOST_WORK * max(1, n / 20) ** 0.6 / touched)
     moves *= settings.effort * CHAINS / chains * (PRICED_SHARE if problem.priced else 1)
     shared = problem.fixed, problem.metric, problem.siting.arrays
     reduced = ReducedProblem(cloud_of(points, len(rows), problem.metric), *shared)
