@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from threadpoolctl import threadpool_limits
 
 from geoalloc._support.arrays import Floats
 from geoalloc._support.progress import Deadline, stage
@@ -49,7 +50,8 @@ def lower_bound(question: Question, outcome: Outcome, *, n_given: bool, settings
             # Balancing loads cannot be cut short, so another search would leave the proof no time.
             hurried = outcome.timed_out and problem.limited
             guide = outcome.layout if hurried else _guide(question.problem, outcome.layout, settings)
-        with stage("Proving the bound", GUIDE_SHARE, 1.0):
+        # BLAS gains nothing here, and its idle threads would spin on the cores that the kernels need.
+        with stage("Proving the bound", GUIDE_SHARE, 1.0), threadpool_limits(1, "blas"):
             # Only a low site cost, or more room, makes a candidate worth taking twice.
             tempting = problem.site_cost is not None or problem.limited
             distinct = tempting and problem.siting.candidates is not None

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoalloc._support import tasks
 from geoalloc._support.arrays import Floats, Ints
 from geoalloc._support.compiled import vector_kernel
 
 NEGLIGIBLE_SHARE = 1e-7  # of a facility
 LOAD_ERROR = 1e-5
 MOST_PRICE_STEPS = 40
+ENTRIES_A_TASK = 400_000
 
 
 class Table(NamedTuple):
@@ -28,7 +30,12 @@ class Table(NamedTuple):
         """Each site's gain. `prices` are updated."""
         self.fit_prices(markups, capacities, prices)
         gains = np.empty(len(prices))
-        _gains(self, markups, prices, gains)
+
+        def fill(first: int, stop: int) -> None:
+            some = self._replace(starts=self.starts[first : stop + 1])
+            _gains(some, markups, prices[first:stop], gains[first:stop])
+
+        tasks.in_slices(fill, len(gains), least=max(len(gains) * ENTRIES_A_TASK // (len(self.groups) + 1), 1))
         return gains + takings(prices, capacities)
 
     def fit_prices(self, markups: Floats, capacities: Floats, prices: Floats) -> None:
